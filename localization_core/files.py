@@ -1,0 +1,58 @@
+"""Reading text as people save it, and writing files so that a crash leaves the old one."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from localization_core.errors import InputError
+
+_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with every line ending in a plain newline."""
+    try:
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe, which is then read up to the limit
+            data = b"" if size > max_bytes else file.read(size or max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror})", "check the path", file=path) from error
+    if max(size, len(data)) > max_bytes:
+        problem = f"is larger than the limit of {max_bytes / 2**20:g} MiB"
+        raise InputError(problem, "check that this is the right file, or split it", file=path)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError("is not Unicode text", "save it as UTF-8", file=path, line=line) from error
+    if "\0" in text.rstrip("\0"):  # zeros at the very end are what a power cut leaves
+        raise InputError("is binary, or UTF-16 without a byte-order mark", "save it as UTF-8", file=path)
+    return text.rstrip("\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextmanager
+def write_atomically(path: Path) -> Iterator[TextIO]:
+    """Open `path` for UTF-8 text. It appears, or replaces what was there, only when it is complete."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("w", encoding="utf-8", newline="") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        remedy = "choose a folder that you may write to and that has room"
+        raise InputError(f"cannot be written ({error.strerror})", remedy, file=path) from error

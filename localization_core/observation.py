@@ -1,0 +1,96 @@
+"""What a sensor hands to the filter. The filter knows radios through this file only."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from localization_core.geometry import Array, Point
+from localization_core.measurements import Measurement
+
+
+class Source(NamedTuple):
+    """A fixed thing that the robot measures against, such as `Source("uwb anchor", "0A1B")`."""
+
+    kind: str
+    id: str
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.id}"
+
+
+class ExtraState(NamedTuple):
+    """An unknown that a model needs beside the pose, estimated for as long as it is in use.
+
+    It is a first-order Gauss-Markov process about zero: `sigma` is its spread before anything is known, and
+    it forgets its value with the time constant `tau`, in seconds.
+    """
+
+    name: str
+    source: Source | None
+    sigma: float
+    tau: float
+    unit: str = "m"
+
+
+class Linearization(NamedTuple):
+    """An observation of m rows at one state, or at many (the leading axes)."""
+
+    residual: Array
+    """(..., m): measured minus predicted."""
+    by_pose: Array
+    """(..., m, 4): derivative of the prediction by x, y, z, yaw."""
+    by_extras: Array
+    """(..., m, k), or (m, k) if the same at every state: derivative of the prediction by the extra states."""
+
+
+class Observation(Protocol):
+    """One measurement joined with what the site file knows, ready to compare with any pose."""
+
+    @property
+    def t(self) -> float:
+        """When it was measured."""
+
+    @property
+    def kind(self) -> str:
+        """What the rows are, such as "uwb range". The noise level is learnt for each kind."""
+
+    @property
+    def sources(self) -> tuple[tuple[Source, ...], ...]:
+        """For each row, what it was measured against."""
+
+    @property
+    def extras(self) -> tuple[ExtraState, ...]:
+        """The k extra states that the prediction depends on, each once."""
+
+    @property
+    def noise(self) -> Array:
+        """(m, m): covariance of the rows' white noise."""
+
+    def linearize(self, pose: Array, extras: Array) -> Linearization:
+        """Compare with `pose` (..., 4: x, y, z, yaw of the base in the map) and `extras` (k,)."""
+
+
+@dataclass(frozen=True)
+class Observed:
+    """What became of one measurement: the usable rows, and what was left out and why."""
+
+    observation: Observation | None
+    unknown: tuple[Source, ...] = ()
+    """Heard, but not in the site file."""
+    impossible: tuple[tuple[Source, ...], ...] = ()
+    """Rows whose value cannot occur wherever the robot is."""
+
+
+class Sensor(Protocol):
+    """The measurement model of one radio, built from its section of the site file."""
+
+    @property
+    def name(self) -> str:
+        """The name of that section."""
+
+    @property
+    def landmarks(self) -> Mapping[Source, Point]:
+        """Where its fixed devices are in the map."""
+
+    def observe(self, measurement: Measurement) -> Observed | None:
+        """Interpret a measurement, or return None if it is another sensor's."""
