@@ -1,0 +1,40 @@
+"""The name and type of every topic. Nothing here imports ROS.
+
+Names without a leading slash lie in the robot's namespace.
+"""
+
+from typing import NamedTuple
+
+
+class Topic(NamedTuple):
+    """A topic's name, and its type as `ros2 topic info` writes it."""
+
+    name: str
+    type: str
+
+
+_POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+
+ODOM = Topic("odom", "nav_msgs/msg/Odometry")
+INITIAL_POSE = Topic("initialpose", _POSE)
+UWB_RANGES = Topic("uwb/ranges", "indoor_localization/msg/UwbRanges")
+UWB_DIFFERENCES = Topic("uwb/differences", "indoor_localization/msg/UwbDifferences")
+
+RADIOS: dict[str, tuple[Topic, ...]] = {
+    "uwb": (UWB_RANGES, UWB_DIFFERENCES),
+}
+"""For each section of the site file, the topics on which its measurements may come."""
+
+INPUTS = (ODOM, INITIAL_POSE, *(topic for topics in RADIOS.values() for topic in topics))
+"""All that the estimate depends on, and so all that a bag needs for a replay."""
+
+FILTERED = Topic("odometry/filtered", ODOM.type)
+AMCL_POSE = Topic("amcl_pose", _POSE)
+UWB_POSE = Topic("uwb/pose", _POSE)
+PATH = Topic("localization/path", "nav_msgs/msg/Path")
+MARKERS = Topic("localization/markers", "visualization_msgs/msg/MarkerArray")
+TF = Topic("/tf", "tf2_msgs/msg/TFMessage")
+DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
+
+GROUND_TRUTH = Topic("ground_truth", "geometry_msgs/msg/PoseStamped")
+"""Of the simulator."""
