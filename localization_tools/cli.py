@@ -1,0 +1,64 @@
+"""The `indoor-loc` command: finds the subcommand and turns what goes wrong into a message and a status."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from localization_core.errors import InputError, LocalizationError
+from localization_tools.commands import Commands, add_commands
+
+COMMANDS: Commands = {
+    "replay": ("localization_tools.commands.replay", "estimate poses from a log folder or a bag"),
+    "simulate": ("localization_tools.commands.simulate", "write the log folder of a simulated drive"),
+    "run": ("localization_tools.commands.run", "start the nodes that a site file calls for"),
+    "demo": ("localization_tools.commands.demo", "drive a simulated robot through the real nodes"),
+    "plan": ("localization_tools.commands.plan", "map the error to expect from a site's anchors"),
+    "survey": ("localization_tools.commands.survey", "refine anchor positions from one recorded drive"),
+    "bench": ("localization_tools.commands.bench", "measure accuracy"),
+}
+
+FAILURE, BAD_INPUT = 1, 2
+BY_SIGNAL = 128
+"""Shells report death by a signal as this plus the signal's number."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        args = _parser().parse_args(argv)
+        status: int = args.run_command(args)
+        sys.stdout.flush()  # here, so that a closed pipe is noticed while it can still be caught
+    except LocalizationError as error:
+        print(f"indoor-loc: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILURE
+    except KeyboardInterrupt:
+        return BY_SIGNAL + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more at exit
+        return BY_SIGNAL + signal.SIGPIPE
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="indoor-loc",
+        description="Indoor localization from radio and wheel odometry.",
+        epilog="Exit status: 0 for success, 2 for bad input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
+    add_commands(parser, COMMANDS, "command")
+    return parser
+
+
+class _ShowVersion(argparse.Action):
+    """Looks the version up only when asked: reading package metadata would slow every start."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from localization_tools.version import version
+
+        print(f"indoor-loc {version()}")
+        parser.exit()

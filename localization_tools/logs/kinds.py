@@ -1,0 +1,69 @@
+"""The files of a log folder. A new kind of file is one entry in `FILE_KINDS`."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from localization_core.measurements import TICK_RATE, Measurement, Odometry
+from localization_tools.logs.table import Columns, Table
+from uwb_tdoa.measurements import Difference, DifferenceRound, Range, RangeRound
+
+
+@dataclass(frozen=True)
+class FileKind:
+    """How one file maps to one type of measurement, and back."""
+
+    name: str
+    columns: Columns
+    measurement: type
+    from_table: Callable[[Table], Iterable[Measurement]]
+    """Gets the rows sorted by time."""
+    to_rows: Callable[[Any], Iterable[tuple[float | str, ...]]]
+
+
+def _runs(keys: ArrayLike) -> Iterator[tuple[int, int]]:
+    """Start and end of each run of equal keys."""
+    return pairwise([*np.flatnonzero(np.diff(keys, prepend=-np.inf)).tolist(), np.size(keys)])
+
+
+def _range_rounds(table: Table) -> Iterable[RangeRound]:
+    times, ranges = table["t"], tuple(map(Range, table["anchor"], table["range"]))
+    return (RangeRound(times[start], ranges[start:end]) for start, end in _runs(times))
+
+
+def _difference_rounds(table: Table) -> Iterable[DifferenceRound]:
+    """Each row has its own time. A round never spans a tick, so no estimate depends on later rows."""
+    times = table["t"]
+    differences = tuple(map(Difference, table["anchor_a"], table["anchor_b"], table["difference"]))
+    nearest = np.rint(np.multiply(times, TICK_RATE))
+    next_tick = nearest + (nearest / TICK_RATE < times)  # rounding up instead would misplace 0.14 s
+    return (DifferenceRound(times[end - 1], differences[start:end]) for start, end in _runs(next_tick))
+
+
+FILE_KINDS = (  # at equal times, earlier kinds go first: a pose includes the radio data of its own instant
+    FileKind(
+        "uwb_range.csv",
+        {"t": float, "anchor": str, "range": float},
+        RangeRound,
+        _range_rounds,
+        lambda m: [(m.t, row.anchor, row.range) for row in m.ranges],
+    ),
+    FileKind(
+        "uwb_tdoa.csv",
+        {"t": float, "anchor_a": str, "anchor_b": str, "difference": float},
+        DifferenceRound,
+        _difference_rounds,
+        lambda m: [(m.t, row.anchor_a, row.anchor_b, row.difference) for row in m.differences],
+    ),
+    FileKind(
+        "odometry.csv",
+        {"t": float, "x": float, "y": float, "yaw": float},
+        Odometry,
+        lambda table: map(Odometry, table["t"], table["x"], table["y"], table["yaw"]),
+        lambda m: [(m.t, m.x, m.y, m.yaw)],
+    ),
+)

@@ -1,0 +1,25 @@
+"""The message types that bags are read and written with: those of ROS 2 Jazzy, and ours."""
+
+from functools import cache
+from pathlib import Path
+
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys.store import Typestore
+
+OUR_PREFIX = "indoor_localization/msg/"
+_DEFINITIONS = Path(__file__).parents[1] / "definitions"
+
+
+@cache
+def ros2_types() -> Typestore:
+    """Needs neither ROS nor a bag that defines its types."""
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for path in sorted(_DEFINITIONS.glob("*.msg")):
+        store.register(get_types_from_msg(path.read_text(encoding="utf-8"), OUR_PREFIX + path.stem))
+    return store
+
+
+@cache
+def ros1_types() -> Typestore:
+    """ROS 1's own, whose header has a sequence number."""
+    return get_typestore(Stores.ROS1_NOETIC)

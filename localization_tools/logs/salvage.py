@@ -1,0 +1,148 @@
+"""Reads a bag's file from the front until it stops making sense.
+
+A recorder that loses power leaves no index, and rosbags refuses such a file as a whole.
+"""
+
+import bz2
+import sqlite3
+import struct
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from io import BytesIO
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+_MAX_RECORD = 2**28
+"""Bytes. Far above a chunk of camera images; a longer record is a corrupt length."""
+
+_BLOCK = 2**16
+_DAMAGE = (struct.error, LookupError, ValueError, EOFError, OSError, RuntimeError)
+"""What unpacking, looking up and decompressing raise at the damage."""
+
+_MCAP_MAGIC = b"\x89MCAP0\r\n"
+_MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK = 3, 4, 5, 6
+_ROS1_MAGIC = b"#ROSBAG V2.0\n"
+_ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
+
+
+class Stored(NamedTuple):
+    """A message as it lies in a bag."""
+
+    topic: str
+    msgtype: str
+    time_ns: int
+    """When it was recorded."""
+    data: bytes
+    ros1: bool = False
+
+
+def unzstd(source: BinaryIO) -> Iterator[bytes]:
+    """As much of a Zstandard stream as is intact."""
+    if sys.version_info >= (3, 14):
+        from compression import zstd
+    else:
+        from backports import zstd
+
+    decompressor = zstd.ZstdDecompressor()
+    with suppress(zstd.ZstdError):
+        while not decompressor.eof and (block := source.read(_BLOCK)):
+            yield decompressor.decompress(block)
+
+
+def _unpack(chunk: bytes, compression: str) -> BinaryIO:
+    if compression == "zstd":
+        chunk = b"".join(unzstd(BytesIO(chunk)))
+    elif compression == "bz2":
+        chunk = bz2.BZ2Decompressor().decompress(chunk)
+    elif compression == "lz4":
+        from lz4.frame import LZ4FrameDecompressor  # type: ignore[import-untyped]
+
+        chunk = LZ4FrameDecompressor().decompress(chunk)
+    return BytesIO(chunk)
+
+
+def _sized(source: BinaryIO, length_format: str, *, whole: bool = True) -> bytes:
+    """Bytes that follow their length. Unless they must be `whole`, as many as are there."""
+    (size,) = struct.unpack(length_format, source.read(struct.calcsize(length_format)))
+    data = source.read(min(size, _MAX_RECORD))
+    if whole and len(data) < size:
+        raise EOFError
+    return data
+
+
+def _mcap_records(source: BinaryIO) -> Iterator[tuple[int, BinaryIO]]:
+    while opcode := source.read(1):
+        record = BytesIO(_sized(source, "<Q", whole=opcode[0] != _MCAP_CHUNK))
+        if opcode[0] == _MCAP_CHUNK:
+            record.seek(struct.calcsize("<QQQI"))  # two times, the unpacked size, a checksum
+            compression = _sized(record, "<I").decode()
+            yield from _mcap_records(_unpack(_sized(record, "<Q", whole=False), compression))
+        else:
+            yield opcode[0], record
+
+
+def _scan_mcap(path: Path) -> Iterator[Stored]:
+    schemas: dict[int, str] = {}
+    channels: dict[int, tuple[str, str]] = {}
+    with path.open("rb") as file, suppress(*_DAMAGE):
+        file.seek(len(_MCAP_MAGIC))
+        for opcode, record in _mcap_records(file):
+            if opcode == _MCAP_SCHEMA:
+                (schema,) = struct.unpack("<H", record.read(2))
+                schemas[schema] = _sized(record, "<I").decode()
+            elif opcode == _MCAP_CHANNEL:
+                channel, schema = struct.unpack("<HH", record.read(4))
+                channels[channel] = (_sized(record, "<I").decode(), schemas.get(schema, ""))
+            elif opcode == _MCAP_MESSAGE:
+                channel, _, time_ns, _ = struct.unpack("<HIQQ", record.read(22))
+                yield Stored(*channels[channel], time_ns, record.read())
+
+
+def _ros1_fields(header: bytes) -> dict[bytes, bytes]:
+    source, fields = BytesIO(header), {}
+    while source.tell() < len(header):
+        name, _, value = _sized(source, "<I").partition(b"=")
+        fields[name] = value
+    return fields
+
+
+def _ros1_records(source: BinaryIO) -> Iterator[tuple[dict[bytes, bytes], bytes]]:
+    while source.read(1):
+        source.seek(-1, 1)
+        fields = _ros1_fields(_sized(source, "<I"))
+        data = _sized(source, "<I", whole=fields[b"op"] != _ROS1_CHUNK)
+        if fields[b"op"] == _ROS1_CHUNK:
+            yield from _ros1_records(_unpack(data, fields[b"compression"].decode()))
+        else:
+            yield fields, data
+
+
+def _scan_ros1(path: Path) -> Iterator[Stored]:
+    connections: dict[bytes, tuple[str, str]] = {}
+    with path.open("rb") as file, suppress(*_DAMAGE):
+        file.seek(len(_ROS1_MAGIC))
+        for fields, data in _ros1_records(file):
+            if fields[b"op"] == _ROS1_CONNECTION:
+                msgtype = _ros1_fields(data)[b"type"].decode().replace("/", "/msg/")
+                connections[fields[b"conn"]] = (fields[b"topic"].decode(), msgtype)
+            elif fields[b"op"] == _ROS1_MESSAGE:
+                seconds, nanoseconds = struct.unpack("<II", fields[b"time"])
+                yield Stored(*connections[fields[b"conn"]], seconds * 10**9 + nanoseconds, data, ros1=True)
+
+
+def _scan_sqlite(path: Path) -> Iterator[Stored]:
+    uri = f"{path.resolve().as_uri()}?immutable=1"
+    with suppress(sqlite3.Error, *_DAMAGE), closing(sqlite3.connect(uri, uri=True)) as database:
+        database.execute("PRAGMA writable_schema = ON")  # accepts a file shorter than its header says
+        topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
+        for topic, time_ns, data in database.execute("SELECT topic_id, timestamp, data FROM messages"):
+            name, msgtype = topics[topic]
+            yield Stored(name, msgtype, time_ns, data)
+
+
+SCANNERS: dict[str, Callable[[Path], Iterator[Stored]]] = {
+    ".mcap": _scan_mcap,
+    ".db3": _scan_sqlite,
+    ".bag": _scan_ros1,
+}
