@@ -1,0 +1,59 @@
+"""The UWB modules that the driver node can talk to, by the `type` in the site file's `uwb.device`."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from localization_core.driver import Driver
+from localization_core.section import Section
+from uwb_tdoa.devices import dwm1001
+from uwb_tdoa.measurements import UwbRound
+from uwb_tdoa.settings import UwbSettings
+
+__all__ = ["DeviceSettings", "read_device"]
+
+_LOWEST_BAUD, _HIGHEST_BAUD = 300, 12_000_000
+"""The range of USB serial adapters."""
+
+
+class Device(Protocol):
+    """What a device's module offers."""
+
+    @property
+    def BAUD(self) -> int:
+        """Its speed as shipped."""
+
+    @property
+    def KEYS(self) -> tuple[str, ...]:
+        """Its site keys beside `type`, `port` and `baud`."""
+
+    def configure(self, section: Section, settings: UwbSettings) -> Callable[[], Driver[UwbRound]]:
+        """Read and check those keys, and return what makes a driver for each connection."""
+
+
+DEVICES: Mapping[str, Device] = {
+    "dwm1001": dwm1001,
+}
+
+
+@dataclass(frozen=True)
+class DeviceSettings:
+    """All that a `SerialLink` needs."""
+
+    type: str
+    port: str
+    baud: int
+    make_driver: Callable[[], Driver[UwbRound]]
+
+
+def read_device(section: Section, settings: UwbSettings) -> DeviceSettings:
+    """Read and check `uwb.device`."""
+    name = section.choice("type", DEVICES)
+    device = DEVICES[name]
+    section.allow("type", "port", "baud", *device.KEYS)
+    return DeviceSettings(
+        type=name,
+        port=section.text("port"),
+        baud=section.integer("baud", device.BAUD, low=_LOWEST_BAUD, high=_HIGHEST_BAUD),
+        make_driver=device.configure(section, settings),
+    )

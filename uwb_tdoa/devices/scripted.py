@@ -1,0 +1,64 @@
+"""A base for drivers whose conversation reads best from top to bottom: ask, wait, ask again."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterator
+from enum import Enum
+
+from localization_core.driver import Output
+from localization_core.findings import Finding, Level
+from uwb_tdoa.measurements import UwbRound
+
+SUBJECT = "uwb device"
+"""The subject of every UWB driver's finding."""
+
+Script = Iterator[bytes]
+"""Advanced once a step; yields the frame to send in that step, or nothing as `b""`."""
+
+
+class ScriptedDriver(ABC):
+    """`_receive` decodes and notes cues in `_heard`; the scripts `_converse` and `_leave` wait for them."""
+
+    def __init__(self, device: str) -> None:
+        self.finding = Finding(Level.WARN, SUBJECT, f"waiting for the {device}")
+        self.stopped = False
+        self._now = 0.0
+        self._heard: set[Enum] = set()
+        self._script = self._converse()
+
+    def step(self, data: bytes, now: float) -> Output[UwbRound]:
+        """See `Driver.step`."""
+        self._now = now
+        rounds = tuple(self._receive(data))
+        frame = next(self._script, None)
+        self.stopped = frame is None
+        return Output((frame,) if frame else (), rounds)
+
+    def stop(self) -> None:
+        """See `Driver.stop`."""
+        self._script = self._leave()
+
+    @abstractmethod
+    def _receive(self, data: bytes) -> Iterator[UwbRound]:
+        """Decode what arrived."""
+
+    @abstractmethod
+    def _converse(self) -> Script:
+        """Start the device and keep it going. Never ends."""
+
+    def _leave(self) -> Script:
+        """Leave the device quiet."""
+        yield from ()
+
+    def _say(self, level: Level, message: str) -> None:
+        self.finding = Finding(level, SUBJECT, message)
+
+    def _wait(
+        self, seconds: float, cue: Enum | None = None, send: bytes = b""
+    ) -> Generator[bytes, None, bool]:
+        """Send a frame, then wait until `cue` is heard afresh (True) or the time is up (False)."""
+        self._heard -= {cue}
+        deadline = self._now + seconds
+        yield send
+        while cue not in self._heard and self._now < deadline:
+            yield b""
+        return cue in self._heard
