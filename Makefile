@@ -1,0 +1,32 @@
+# Each target first sets up whatever it needs; see docs/install.md.
+ROS_ENV := scripts/ros-env
+# Apart from robots (0 by default) and from the tests (1 to 100).
+DEMO_DOMAIN_ID := 101
+
+.PHONY: env test lint demo lock
+
+env:
+	@$(ROS_ENV) true
+
+test: lint
+	$(ROS_ENV) python -m pytest
+
+lint:
+	$(ROS_ENV) ruff check
+	$(ROS_ENV) ruff format --check
+	$(ROS_ENV) mypy
+	$(ROS_ENV) lint-imports
+
+demo: export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+demo: export ROS_DOMAIN_ID := $(DEMO_DOMAIN_ID)
+demo: export ROS_STATIC_PEERS :=
+demo: export ROS_DISCOVERY_SERVER :=
+demo:
+	$(ROS_ENV) indoor-loc demo --out out/demo
+
+# After a change to the dependencies. Needs uv; keeps the locked versions that still fit.
+lock:
+	for name in pypi-ros sourced-ros; do \
+		uv pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header --no-annotate \
+			pyproject.toml requirements/$$name.in --output-file requirements/$$name.lock || exit; \
+	done

@@ -1,0 +1,105 @@
+# Part of scripts/ros-env: the stages of the set-up, and how they are cached.
+
+# digest TEXT PATH...: a short name for a text and for the files under those of the paths that exist.
+digest() {
+    local text=$1 path present=()
+    shift
+    cd "$root"
+    for path; do
+        [[ ! -e $path ]] || present+=("$path")
+    done
+    {
+        echo "$text"
+        find "${present[@]}" -type f ! -name '.*' ! -name '*~' -print0 | LC_ALL=C sort -z | xargs -0 sha256sum
+    } | sha256sum | cut -c 1-12
+}
+
+is_ready() {
+    # The link to the interpreter dangles once that Python has been removed.
+    [[ -e $1/ready && -x $venv/bin/python ]]
+}
+
+# ensure FOLDER RECIPE: call `RECIPE FOLDER`, one process at a time, unless the folder is ready.
+ensure() {
+    local folder=$1 recipe=$2
+    is_ready "$folder" && return
+    need flock flock util-linux
+    mkdir -p "$cache"
+    (
+        flock --nonblock 9 || { echo "ros-env: waiting for another set-up to finish" >&2 && flock 9; }
+        is_ready "$folder" && exit
+        check_build_tools
+        rm -rf "$folder"
+        mkdir "$folder"
+        "$recipe" "$folder"
+        touch "$folder/ready"
+        remove_old_versions "$folder"
+    ) 9>"$cache/lock" </dev/null >&2
+}
+
+# The version before this one stays, since a command may still be running in it.
+remove_old_versions() {
+    local other previous=
+    for other in "${1%-*}"-*; do
+        if [[ $other != "$1" && -e $other/ready && $other/ready -nt $previous/ready ]]; then
+            previous=$other
+        fi
+    done
+    for other in "${1%-*}"-*; do
+        [[ $other == "$1" || $other == "$previous" ]] || rm -rf "$other"
+    done
+}
+
+# step DESCRIPTION COMMAND...: run the command, showing its output only if it fails.
+step() {
+    local description=$1 log=$cache/setup.log
+    shift
+    echo "ros-env: $description"
+    "$@" >"$log" 2>&1 && return
+    tail -n 40 "$log"
+    fail "$description failed; the whole output is in $log"
+}
+
+install_venv() {
+    local python options=()
+    if [[ $sourced_ros ]]; then
+        python=$(python_for_sourced_ros)
+        options=(--system-site-packages)
+    else
+        python=$(python_for_pypi_ros)
+    fi
+    check_python "$python"
+    step "making a virtual environment" "$python" -m venv "${options[@]}" "$venv"
+    # Isolated, or pip would take what PYTHONPATH offers for already installed.
+    step "installing $lock_file (a minute or two)" \
+        "$venv/bin/python" -I -m pip install --require-hashes --no-deps -r "$root/$lock_file"
+    [[ $sourced_ros ]] || mend_ros_wheels
+}
+
+# The wheels name include folders of the machine that built them, which CMake refuses.
+mend_ros_wheels() {
+    sed -i -E 's|(INTERFACE_INCLUDE_DIRECTORIES) "/opt/python/[^"]*"|\1 ""|' "$venv"/share/*/cmake/*.cmake
+}
+
+# colcon_build SOURCE FOLDER
+colcon_build() {
+    colcon --log-base "$2/log" build --paths "$1" --build-base "$2/build" --install-base "$2/install" \
+        --merge-install --cmake-args --no-warn-unused-cli -DBUILD_TESTING=OFF \
+        "-DPython3_EXECUTABLE=$venv/bin/python"
+}
+
+build_tf2_msgs() {
+    step "building tf2_msgs" colcon_build "$root/scripts/pypi-ros/tf2_msgs" "$1"
+}
+
+# Built from a copy of its inputs, because CMake refuses NumPy's headers when they lie under the source folder.
+build_workspace() {
+    local name
+    mkdir "$1/src"
+    for name in "${build_inputs[@]}"; do
+        [[ ! -e $root/$name ]] || cp -R "$root/$name" "$1/src"
+    done
+    step "building indoor_localization" colcon_build "$1/src" "$1"
+    # Whole folders are linked, unlike with --symlink-install, so that new files appear without a build.
+    ln -s "$root/launch" "$root/config" "$1/install/share/indoor_localization"
+}
