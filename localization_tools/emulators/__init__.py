@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from localization_core.section import Section
-from localization_tools.emulators import dwm1001
+from localization_tools.emulators import dwm1001, dwm3001_cli, loco
 from localization_tools.emulators.base import Emulator, Paths
 from uwb_tdoa.settings import UwbSettings
 
 EMULATORS: Mapping[str, Callable[[Section, UwbSettings, Paths, np.random.Generator], Emulator]] = {
     "dwm1001": dwm1001.create,
+    "dwm3001_cli": dwm3001_cli.create,
+    "loco": loco.create,
 }
 
 

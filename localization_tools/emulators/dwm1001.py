@@ -39,6 +39,7 @@ class Dwm1001:
         self._anchors, self._ids, self._paths = settings.anchors, ids, paths
         self._updates = Schedule(lambda: self.period)
         self._now = 0.0
+        self._request = b""
         self._boot(ready=-math.inf)
 
     def step(self, data: bytes, now: float) -> bytes:

@@ -175,11 +175,15 @@ class TlvDriver(_Dwm1001Driver):
                 yield from self._rounds([report])
 
     def _converse(self) -> Script:
+        rebooted = False
         while True:
             self._changed = self._now
             while (yield from self._wait(_ANSWER, _Cue.REPORT, LOC_GET)):
+                rebooted = False
                 if self._now - self._changed > _QUIET:
                     self._complain()
                 yield from self._wait(_POLL)
-            self._say(Level.ERROR, _NO_ANSWER)
+            if rebooted:
+                self._say(Level.ERROR, _NO_ANSWER)
             yield from self._reboot()  # the last host may have left the shell open
+            rebooted = True
