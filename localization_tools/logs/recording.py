@@ -29,6 +29,11 @@ class Recording:
     def __iter__(self) -> Iterator[Measurement]:
         return iter(self.measurements)
 
+    @property
+    def name(self) -> str:
+        """Of the folder or file, even if it was given as `.`."""
+        return self.path.resolve().name
+
 
 def open_recording(path: Path | str, topics: Sequence[str] = (), namespace: str = "") -> Recording:
     """Read a log folder or a bag.
@@ -36,18 +41,15 @@ def open_recording(path: Path | str, topics: Sequence[str] = (), namespace: str 
     Of a bag, `topics` are read and, for each other type, the one topic under `namespace` that fits.
     """
     path = Path(path)
+    check_recording(path)
     warnings: list[str] = []
     if log_files(path):
         if topics or namespace:
             raise InputError("is a log folder, which has no topics", "leave that option out", file=path)
-        measurements, sources = read_log(path, warnings)
-        return Recording(path, False, measurements, sources, warnings)
-    if bag_files(path):
-        from localization_tools.logs.bag import read_bag
+        return Recording(path, False, *read_log(path, warnings), warnings)
+    from localization_tools.logs.bag import read_bag
 
-        measurements, sources = read_bag(path, topics, namespace, warnings)
-        return Recording(path, True, measurements, sources, warnings)
-    raise _not_a_recording(path)
+    return Recording(path, True, *read_bag(path, topics, namespace, warnings), warnings)
 
 
 def fleet_members(path: Path) -> list[Path]:
@@ -61,10 +63,13 @@ def _is_recording(path: Path) -> bool:
     return bool(log_files(path) or bag_files(path))
 
 
-def _not_a_recording(path: Path) -> InputError:
+def check_recording(path: Path) -> None:
+    """Refuse a path that is neither a log folder nor a bag."""
     if not path.exists():
-        return InputError("does not exist", "check the path", file=path)
+        raise InputError("does not exist", "check the path", file=path)
+    if _is_recording(path):
+        return
     if not path.is_dir():
-        return InputError("is not a bag (.mcap, .db3, .bag)", "for a log, give its folder", file=path)
+        raise InputError("is not a bag (.mcap, .db3, .bag)", "for a log, give its folder", file=path)
     names = ", ".join(kind.name for kind in FILE_KINDS)
-    return InputError(f"holds no bag and none of {names}", "check the path and the files' names", file=path)
+    raise InputError(f"holds no bag and none of {names}", "check the path and the files' names", file=path)

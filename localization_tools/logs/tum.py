@@ -21,7 +21,7 @@ def write_tum(path: Path, poses: Array) -> None:
 
 
 def read_positions(path: Path) -> Array:
-    """Rows of t, x, y, z by time. Rows with NaN, which a tracker writes when it sees nothing, are left out."""
+    """Rows of t, x, y, z by time, without the NaN that a tracker writes when it sees nothing."""
     rows = []
     for number, line in enumerate(read_text(path, MAX_TABLE_BYTES).split("\n"), 1):
         if words := line.partition("#")[0].split():

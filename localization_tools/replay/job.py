@@ -1,0 +1,63 @@
+"""One replay from its files to its files."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from localization_core.errors import InputError
+from localization_core.measurements import Measurement
+from localization_core.site import Site
+from localization_tools.logs import Recording, open_recording
+from localization_tools.logs.folder import TRUTH_FILE
+from localization_tools.logs.recording import SITE_FILE, check_recording
+from localization_tools.logs.tum import read_positions
+from localization_tools.replay import no_pose, outputs
+from localization_tools.replay.result import Result
+from localization_tools.replay.run import run_through
+from pose_fusion import load_site
+
+
+def replay(
+    path: Path,
+    site: Site,
+    out: Path,
+    *,
+    smooth: bool = False,
+    report: bool = True,
+    truth: Path | None = None,
+    topics: Sequence[str] = (),
+    namespace: str = "",
+    progress: bool = False,
+) -> Result:
+    """Replay the log folder or bag at `path` into `out`. `truth` defaults to the one in that folder."""
+    if truth is None and (path / TRUTH_FILE).is_file():
+        truth = path / TRUTH_FILE
+    outputs.check_destination(out, [site.path, truth] if truth else [site.path])
+    recording = open_recording(path, topics, namespace)
+    positions = read_positions(truth) if truth else None
+    outcome = run_through(
+        site, watched(recording) if progress else recording, smooth=smooth, residuals=report
+    )
+    outputs.clear(out)
+    if not outcome.estimates:
+        raise no_pose.explain(recording, site, outcome)
+    result = Result(recording, site, outcome, positions)
+    outputs.write(result, out, report=report)
+    return result
+
+
+def site_of(path: Path) -> Site:
+    """The site file that a recording keeps in its folder."""
+    check_recording(path)
+    if not (path / SITE_FILE).is_file():
+        raise InputError(f"comes with no {SITE_FILE}", "name the site file with --site", file=path)
+    return load_site(path / SITE_FILE)
+
+
+def watched(recording: Recording) -> Iterable[Measurement]:
+    """The measurements, with a progress bar if there is a terminal to show it."""
+    if not sys.stderr.isatty():
+        return recording
+    from tqdm import tqdm
+
+    return tqdm(recording.measurements, desc=recording.name, unit="", unit_scale=True, leave=False)

@@ -1,0 +1,45 @@
+"""Says why a recording gave no pose."""
+
+from localization_core.errors import InputError
+from localization_core.findings import Level
+from localization_core.measurements import InitialPose, Odometry
+from localization_core.site import Site
+from localization_tools.logs import Recording
+from localization_tools.logs.kinds import FILE_KINDS
+from localization_tools.replay.run import Outcome
+
+_MAX_REASONS = 4
+"""A site file for another building makes every anchor a reason of its own."""
+
+
+def explain(recording: Recording, site: Site, outcome: Outcome) -> InputError:
+    """The likeliest cause, followed by whatever could not be read."""
+    problem, remedy = _missing_input(recording, site, outcome) or _in_the_filters_words(site, outcome)
+    unread = "".join(f". {warning.rstrip('.')}" for warning in (*recording.warnings, *outcome.refused))
+    return InputError(f"gives no pose: {problem}{unread}", remedy, file=recording.path)
+
+
+def _missing_input(recording: Recording, site: Site, outcome: Outcome) -> tuple[str, str] | None:
+    present = set(map(type, recording))
+    radio = present - {Odometry, InitialPose}
+    if site.robot.motion == "odometry" and Odometry not in present:
+        lacks = "wheel odometry (nav_msgs/Odometry)" if recording.is_bag else "rows in odometry.csv"
+        supply = "name its topic with --topic" if recording.is_bag else "add them"
+        return f"it has no {lacks}", f"{supply}, or set 'robot: {{motion: constant_velocity}}' in {site.path}"
+    if not radio:
+        files = " or ".join(kind.name for kind in FILE_KINDS if kind.measurement is not Odometry)
+        lacks = "radio messages" if recording.is_bag else f"rows in {files}"
+        remedy = "record the radio too"
+        if site.robot.motion == "odometry":
+            remedy += f", or for dead reckoning set 'robot: {{initial_pose: [x, y, yaw]}}' in {site.path}"
+        return f"it has no {lacks}", remedy
+    if not outcome.landmarks:
+        return f"{site.path} lists no anchors", "add them under 'uwb: anchors:'"
+    return None
+
+
+def _in_the_filters_words(site: Site, outcome: Outcome) -> tuple[str, str]:
+    findings = sorted(outcome.last_findings, key=lambda finding: finding.subject != "pose")
+    reasons = [f"{f.subject}: {f.message.rstrip('.')}" for f in findings if f.level > Level.OK]
+    problem = "; ".join(reasons[:_MAX_REASONS]) or "it ends before a position is found"
+    return problem, f"check that the anchors' ids and positions in {site.path} are those of this recording"

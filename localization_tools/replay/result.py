@@ -1,0 +1,103 @@
+"""A finished replay, and what it comes to in figures and in words."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from localization_core.findings import Level
+from localization_core.geometry import Array
+from localization_core.site import Site
+from localization_tools.logs import Recording
+from localization_tools.replay.run import Outcome
+from localization_tools.scoring import WARM_UP, Errors, Track, compare
+
+
+class Notice(NamedTuple):
+    """One warning. `when` is empty for one about the whole recording."""
+
+    level: Level
+    subject: str
+    message: str
+    when: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.subject}{f' ({self.when})' if self.when else ''}: {self.message}"
+
+
+@dataclass(frozen=True)
+class Result:
+    """A run that gave at least one pose. `truth` has rows of t, x, y, z."""
+
+    recording: Recording
+    site: Site
+    outcome: Outcome
+    truth: Array | None
+
+    @cached_property
+    def track(self) -> Track:
+        """What the live node would have published."""
+        return Track.of(self.outcome.estimates)
+
+    @cached_property
+    def smoothed(self) -> Track | None:
+        """The same after the backward pass, if there was one."""
+        return Track.of(self.outcome.smoothed) if self.outcome.smoothed else None
+
+    @cached_property
+    def errors(self) -> Errors | None:
+        """Of the track, if there is truth to compare with."""
+        return self._compare(self.track)
+
+    @cached_property
+    def smoothed_errors(self) -> Errors | None:
+        """Of the smoothed track."""
+        return self._compare(self.smoothed)
+
+    @property
+    def first_pose(self) -> float:
+        """Seconds from the first odometry message or tick to the first pose."""
+        return float(self.track.t[0] - self.outcome.start)
+
+    @property
+    def duration(self) -> float:
+        """Seconds that the poses cover."""
+        return float(np.maximum(np.diff(self.track.t), 0.0).sum())  # a looping bag's time steps back
+
+    @property
+    def typical_ellipse(self) -> float:
+        """The median long semi-axis of the 95 % ellipse, in metres."""
+        return float(np.median(self.track.ellipses()[0]))
+
+    @cached_property
+    def notices(self) -> list[Notice]:
+        """All that went wrong, the gravest first. To look for the pose at the start is not wrong."""
+        notices = [Notice(Level.WARN, "recording", warning) for warning in self.recording.warnings]
+        notices += [Notice(Level.WARN, "initial pose", reason) for reason in self.outcome.refused]
+        if self.truth is not None and self.errors is None:
+            message = (
+                f"not scored. That needs more than {WARM_UP:g} s of truth on the recording's clock, "
+                "and a clock that never steps back."
+            )
+            notices.append(Notice(Level.WARN, "truth", message))
+        notices += [
+            Notice(episode.finding.level, episode.finding.subject, episode.finding.message, episode.when())
+            for episode in self.outcome.episodes
+            if episode.last > WARM_UP or episode.finding.subject != "pose" or self.duration <= WARM_UP
+        ]
+        return sorted(notices, key=lambda notice: -notice.level)
+
+    def figures(self) -> dict[str, Any]:
+        """The run in plain types, for JSON."""
+        return {
+            "poses": len(self.track.t),
+            "duration": self.duration,
+            "first_pose": self.first_pose,
+            "filtered": asdict(self.errors.score()) if self.errors else None,
+            "smoothed": asdict(self.smoothed_errors.score()) if self.smoothed_errors else None,
+            "warnings": [str(notice) for notice in self.notices],
+        }
+
+    def _compare(self, track: Track | None) -> Errors | None:
+        return None if track is None or self.truth is None else compare(track, self.truth)

@@ -1,0 +1,105 @@
+"""One robot's pass over its measurements. No files are involved."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from localization_core.errors import InputError
+from localization_core.findings import Finding
+from localization_core.geometry import Point
+from localization_core.measurements import InitialPose, Measurement, Odometry, Tick
+from localization_core.observation import Source
+from localization_core.site import Site
+from localization_tools.logs.folder import MAX_TIME
+from localization_tools.replay.health import Episode, HealthLog
+from localization_tools.replay.ticks import Ticker
+from pose_fusion import Localizer
+from pose_fusion.results import Estimate, Learnt, Residual
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that one pass gave."""
+
+    estimates: Sequence[Estimate]
+    smoothed: Sequence[Estimate]
+    """Empty unless asked for, as are the residuals."""
+    residuals: Sequence[Residual]
+    calibration: Sequence[Learnt]
+    landmarks: Mapping[Source, Point]
+    start: float
+    """The time of the first odometry message or tick; NaN if there was none."""
+    episodes: Sequence[Episode]
+    last_findings: Sequence[Finding]
+    refused: Sequence[str]
+    """Why initial poses were not accepted."""
+
+
+class Run:
+    """Takes one measurement at a time, so that the runs of several robots can advance side by side."""
+
+    def __init__(self, site: Site, *, smooth: bool = False, residuals: bool = False) -> None:
+        self._smooth = smooth
+        self._residuals: list[Residual] = []
+        self._localizer = Localizer(
+            site, smooth=smooth, on_residual=self._residuals.append if residuals else None
+        )
+        self._ticker = Ticker() if site.robot.motion == "constant_velocity" else None
+        self._health = HealthLog(self._localizer.findings)
+        self._estimates: list[Estimate] = []
+        self._refused: dict[str, None] = {}
+
+    def add(self, measurement: Measurement) -> None:
+        """Take the next one in the order of arrival."""
+        if isinstance(measurement, InitialPose):
+            self._place(measurement)
+        elif not isinstance(measurement, Odometry):
+            for tick in self._ticker.before(measurement.t) if self._ticker else ():
+                self._step(tick)
+            self._localizer.add(measurement)
+        elif not self._ticker:
+            self._step(measurement)
+
+    def finish(self) -> Outcome:
+        """End the run."""
+        for tick in self._ticker.at_end() if self._ticker else ():
+            self._step(tick)
+        self._localizer.finish()
+        return Outcome(
+            estimates=self._estimates,
+            smoothed=self._localizer.smoothed() if self._smooth else [],
+            residuals=self._residuals,
+            calibration=self._localizer.calibration(),
+            landmarks=self._localizer.landmarks,
+            start=self._health.start,
+            episodes=self._health.finish(),
+            last_findings=self._localizer.findings(),
+            refused=list(self._refused),
+        )
+
+    def _step(self, motion: Odometry | Tick) -> None:
+        if estimate := self._localizer.add(motion):
+            self._estimates.append(estimate)
+        if abs(motion.t) < MAX_TIME:
+            self._health.advance(motion.t)
+
+    def _place(self, pose: InitialPose) -> None:
+        try:
+            self._localizer.add(pose)
+        except InputError as error:  # the live node goes on too
+            self._refused[str(error)] = None
+
+
+def run_through(
+    site: Site, measurements: Iterable[Measurement], *, smooth: bool = False, residuals: bool = False
+) -> Outcome:
+    """A whole run of one robot."""
+    run = Run(site, smooth=smooth, residuals=residuals)
+    for measurement in measurements:
+        run.add(measurement)
+    return run.finish()
+
+
+def estimates(site: Site, measurements: Iterable[Measurement], *, smooth: bool = False) -> list[Estimate]:
+    """What the live node would have published or, with `smooth`, the same poses after the backward pass."""
+    outcome = run_through(site, measurements, smooth=smooth)
+    return list(outcome.smoothed if smooth else outcome.estimates)

@@ -1,0 +1,122 @@
+"""How the measurements of each anchor compared with what the filter expected."""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from localization_core.geometry import Array
+from localization_core.observation import Source
+from localization_tools.replay.result import Result
+from localization_tools.report import drawing
+from localization_tools.report.parts import NOTHING, Picture, Row, Section, Table, percent
+
+_PANELS = 12
+_DOTS = 2500
+"""In one panel; more would only be a blot."""
+
+_MAD_TO_SIGMA = 1.4826
+_VIEW = 6.0
+"""A panel shows this many spreads to either side."""
+
+
+class Series(NamedTuple):
+    """The residuals of one kind that involve one source."""
+
+    source: Source
+    kind: str
+    t: Array
+    value: Array
+    used: NDArray[np.bool_]
+
+    @property
+    def rejected(self) -> float:
+        """The share that was not used."""
+        return 1.0 - float(self.used.mean())
+
+    def centre_and_spread(self) -> tuple[float, float]:
+        """The median, and a standard deviation that outliers do not inflate. NaN if there are no values."""
+        values = self.value[np.isfinite(self.value)]
+        if not len(values):
+            return math.nan, math.nan
+        centre = float(np.median(values))
+        return centre, _MAD_TO_SIGMA * float(np.median(np.abs(values - centre)))
+
+
+def section(result: Result) -> Section | None:
+    """Present if the site has anchors."""
+    if not result.outcome.landmarks:
+        return None
+    warned = {notice.subject for notice in result.notices}
+    series = _gather(result)
+    text = (
+        "A residual is what was measured minus what the filter expected, after calibration. Those of a sound "
+        "anchor scatter about zero. A lasting offset points to a wrong position in the site file, and many "
+        "rejections to something in the way. A difference counts for both of its anchors."
+    )
+    if len(series) > _PANELS:
+        series.sort(key=lambda one: (str(one.source) not in warned, -int((~one.used).sum())))
+        text += f" Drawn are the {_PANELS} with warnings or with the most rejections."
+    pictures = [_panels(series[:_PANELS])] if series else []
+    rows = [Row(_cells(one), str(one.source) in warned) for one in series]
+    heard = {one.source for one in series}
+    for source in result.outcome.landmarks:
+        if source not in heard:
+            rows.append(Row([source.id, "never heard", "0", *[NOTHING] * 3], str(source) in warned))
+    headings = ["Anchor", "Measurement", "Count", "Rejected", "Median residual", "Spread"]
+    return Section("Residuals and rejections", text, pictures, [Table(headings, rows, text_columns=2)])
+
+
+def _gather(result: Result) -> list[Series]:
+    """A difference is its last source's path minus the first's, so for the first its sign is turned."""
+    rows: dict[tuple[Source, str], list[tuple[float, float, bool]]] = defaultdict(list)
+    for t, kind, sources, value, _, used in result.outcome.residuals:
+        for source in sources:
+            rows[source, kind].append((t, value if source == sources[-1] else -value, used))
+    series = []
+    for source, kind in sorted(rows):
+        times, values, flags = np.array(rows[source, kind]).T
+        series.append(Series(source, kind, times - result.outcome.start, values, flags > 0))
+    return series
+
+
+def _cells(series: Series) -> list[str]:
+    centre, spread = series.centre_and_spread()
+    sizes = [NOTHING] * 2 if math.isnan(centre) else [f"{centre:+z.3f} m", f"{spread:.3f} m"]
+    return [series.source.id, series.kind, str(len(series.t)), percent(series.rejected), *sizes]
+
+
+def _panels(series: list[Series]) -> Picture:
+    columns = min(len(series), 2 if len(series) <= 8 else 3)
+    rows = math.ceil(len(series) / columns)
+    figure = drawing.new_figure(0.8 + 1.55 * rows)
+    spreads = [spread for one in series if (spread := one.centre_and_spread()[1]) > 0]
+    limit = _VIEW * float(np.median(spreads or [1.0]))
+    for index, one in enumerate(series):
+        axes = figure.add_subplot(rows, columns, index + 1, sharex=figure.axes[0] if index else None)
+        _panel(axes, one, limit)
+        if index % columns == 0:
+            axes.set_ylabel("metres")
+        if index >= len(series) - columns:
+            axes.set_xlabel(drawing.TIME_LABEL)
+    return drawing.picture(figure, "The residuals of each anchor over time")
+
+
+def _panel(axes: Axes, series: Series, limit: float) -> None:
+    shown = drawing.thinned(len(series.t), _DOTS)
+    t, used = series.t[shown], series.used[shown]
+    value = np.clip(np.nan_to_num(series.value[shown], nan=limit), -limit, limit)
+    groups = (
+        (used, drawing.BLUE, 0.4, "used"),
+        (~used, drawing.RED, 0.8, "rejected (on the edge if beyond it)"),
+    )
+    for chosen, colour, alpha, name in groups:
+        axes.plot(
+            t[chosen], value[chosen], ".", color=colour, alpha=alpha, ms=3, mew=0, label=name, rasterized=True
+        )
+    axes.axhline(0.0, color=drawing.INK, lw=0.6)
+    axes.set_ylim(-1.08 * limit, 1.08 * limit)
+    axes.set_title(f"{series.source.kind} {drawing.label(series.source.id)}")
