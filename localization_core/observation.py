@@ -1,5 +1,6 @@
 """What a sensor hands to the filter. The filter knows radios through this file only."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -22,13 +23,15 @@ class ExtraState(NamedTuple):
     """An unknown that a model needs beside the pose, estimated for as long as it is in use.
 
     It is a first-order Gauss-Markov process about zero: `sigma` is its spread before anything is known, and
-    it forgets its value with the time constant `tau`, in seconds.
+    it forgets its value over `tau` seconds, or over `length` metres of travel if it is fixed in space. One
+    with a `length` belongs to the place; one without is calibration, and is reported and remembered.
     """
 
     name: str
     source: Source | None
     sigma: float
     tau: float
+    length: float = math.inf
     unit: str = "m"
 
 

@@ -1,0 +1,113 @@
+"""One Gaussian over the state, and the Kalman steps on it.
+
+No step changes its input, so keeping a reference is all it takes to wind the filter back.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from localization_core.geometry import Array
+from localization_core.observation import ExtraState
+from pose_fusion.extras import Extras, Memory, is_calibration
+from pose_fusion.motion import POSE, Motion, Move
+from pose_fusion.smoother import Corrected, Marked, Predicted, Resized, Started, Trail
+
+
+class Belief(NamedTuple):
+    """The state is the pose, then the motion model's own states, then the extra states."""
+
+    mean: Array
+    covariance: Array
+    extras: Extras
+    last_used: Array
+    """For each state, when an observation last needed it."""
+    log_weight: float
+    """Against the other hypotheses."""
+    trail: Trail | None
+    """The steps that led here, if the run is to be smoothed."""
+
+    def predict(self, motion: Motion, move: Move) -> "Belief":
+        """Carry the belief across a move."""
+        extras, first = self.extras, self.extras.first
+        step = motion.predict(self.mean[:first], move)
+        decay = np.exp(extras.per_second * move.dt + extras.per_metre * step.travelled)
+        mean = self.mean * decay
+        mean[:first] = step.mean
+        jacobian = np.diag(decay)
+        jacobian[:first, :first] = step.jacobian
+        covariance = jacobian @ self.covariance @ jacobian.T
+        covariance[:first, :first] += step.noise
+        covariance.flat[:: len(mean) + 1] += extras.variances * (1 - decay * decay)
+        trail = self.trail and Trail(self.trail, Predicted(step.jacobian, decay))
+        return Belief(mean, covariance, extras, self.last_used, self.log_weight, trail)
+
+    def correct(self, residual: Array, jacobian: Array, cross: Array, precision: Array) -> "Belief":
+        """The Kalman update. `cross` is H P and `precision` the inverse of the innovation covariance."""
+        gain = cross.T @ precision
+        covariance = self.covariance - gain @ cross
+        covariance = (covariance + covariance.T) * 0.5
+        trail = self.trail and Trail(self.trail, Corrected(residual, jacobian, gain, precision))
+        return Belief(
+            self.mean + gain @ residual, covariance, self.extras, self.last_used, self.log_weight, trail
+        )
+
+    def carrying(self, states: Sequence[ExtraState], now: float) -> tuple["Belief", list[int]]:
+        """The belief with these extra states in it, and where they are."""
+        belief = self
+        try:
+            where = [self.extras.index[state] for state in states]
+        except KeyError:
+            belief = self._resized(states, now)
+            where = [belief.extras.index[state] for state in states]
+        last_used = belief.last_used.copy()
+        last_used[where] = now
+        return belief._replace(last_used=last_used), where
+
+    def marked(self, t: float) -> "Belief":
+        """The same belief, with a note for the smoother that an estimate is wanted here."""
+        mark = Marked(t, self.mean[:POSE].copy(), self.covariance[:POSE].copy())
+        return self._replace(trail=Trail(self.trail, mark))
+
+    def calibration(self) -> Memory:
+        """What is known of the extra states that hold everywhere, carried or not."""
+        return {**self.extras.memory, **self._marginals(self.extras.states)}
+
+    def _marginals(self, states: Sequence[ExtraState]) -> Memory:
+        where = {state: self.extras.index[state] for state in states if is_calibration(state)}
+        return {state: (float(self.mean[i]), float(self.covariance[i, i])) for state, i in where.items()}
+
+    def _resized(self, wanted: Sequence[ExtraState], now: float) -> "Belief":
+        old = self.extras
+        kept = old.keep(wanted, self.last_used.tolist(), now)
+        new = [state for state in wanted if state not in old.index]
+        leaving = self._marginals([state for state in old.states if state not in kept])
+        extras = Extras(old.first, kept + new, {**old.memory, **leaving} if leaving else old.memory)
+        rows = [*range(old.first), *(old.index[state] for state in kept)]
+        means, variances = zip(*(old.prior(state) for state in new), strict=True)
+        covariance = np.diag(np.concatenate((np.zeros(len(rows)), variances)))
+        covariance[: len(rows), : len(rows)] = self.covariance[np.ix_(rows, rows)]
+        return Belief(
+            np.concatenate((self.mean[rows], means)),
+            covariance,
+            extras,
+            np.concatenate((self.last_used[rows], np.full(len(new), now))),
+            self.log_weight,
+            self.trail and Trail(self.trail, Resized(rows, len(self.mean))),
+        )
+
+
+def start(
+    motion: Motion, pose: Array, covariance: Array, earlier: Belief | None, trail: Trail | None
+) -> Belief:
+    """A belief at `pose` that has the calibration of an `earlier` one but none of its opinion of the place."""
+    size = POSE + len(motion.sigmas)
+    mean = np.concatenate((pose, np.zeros(len(motion.sigmas))))
+    full = np.diag(np.concatenate((np.zeros(POSE), motion.sigmas**2)))
+    full[:POSE, :POSE] = covariance
+    if earlier is not None:
+        learnt = slice(POSE, POSE + len(motion.calibrates))
+        mean[learnt], full[learnt, learnt] = earlier.mean[learnt], earlier.covariance[learnt, learnt]
+    extras = Extras(size, (), earlier and earlier.calibration())
+    return Belief(mean, full, extras, np.zeros(size), 0.0, trail and Trail(trail, Started()))

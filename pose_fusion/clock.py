@@ -1,0 +1,38 @@
+"""Telling a jump of the clock, as when a bag loops, from one stray message."""
+
+import math
+from enum import Enum, auto
+
+from pose_fusion.timeline import WINDOW
+
+LEAP = 5.0
+"""Seconds. A longer step forward is believed only when the next sample confirms it."""
+BACK_CONFIRMATIONS = 3
+"""Samples in a row that it takes to believe a step back, since that discards the track."""
+
+
+class Verdict(Enum):
+    """What to do with a sample."""
+
+    USE = auto()
+    DROP = auto()
+    RESTART = auto()
+
+
+class ClockGuard:
+    """Judges the stamps of the leading stream."""
+
+    def __init__(self) -> None:
+        self._stray, self._count = math.nan, 0
+
+    def judge(self, t: float, now: float | None) -> Verdict:
+        """`now` is the newest stamp that was used."""
+        if now is None or now - WINDOW <= t <= now + LEAP:
+            self._count = 0
+            return Verdict.USE
+        continues = self._count > 0 and t > self._stray and (t > now) == (self._stray > now)
+        self._stray, self._count = t, self._count + 1 if continues else 1
+        if self._count < (2 if t > now else BACK_CONFIRMATIONS):
+            return Verdict.DROP
+        self._count = 0
+        return Verdict.USE if t > now else Verdict.RESTART

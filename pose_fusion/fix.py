@@ -1,0 +1,177 @@
+"""A pose from the last few observations alone, owing nothing to the filter: for the start, and when lost."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from localization_core.geometry import Array, Point, Pose2, mounted
+from localization_core.least_squares import minimize, robust_cost
+from localization_core.observation import Observation, Source
+from pose_fusion.extras import Memory
+from pose_fusion.hypotheses import HEADING_SIGMA, HEADINGS, HOPELESS
+from pose_fusion.motion import POSE, YAW, Motion
+
+WIDTH = 1.5
+"""Of the loss, in sigmas. Narrower than usual, since half of the rows may be outliers."""
+INLIER = 3.0
+"""Sigmas."""
+MIN_INLIER_SHARE = 0.6
+MIN_INLIERS = 4
+"""Two unknowns, and two rows to check them."""
+INFLATION = 4.0
+"""On the covariance. The filter cannot know that a fix shares its errors with the observations to come."""
+MAX_SIGMA = 0.5
+"""A fix less certain than this share of its distance to the landmarks is too bent for a Gaussian."""
+MAX_PLACES = 4
+
+
+class Sighting(NamedTuple):
+    """An observation, and where dead reckoning had the robot at its time."""
+
+    observation: Observation
+    reckoned: Pose2
+
+
+class Candidate(NamedTuple):
+    """One pose that explains the window."""
+
+    pose: Array
+    covariance: Array
+    cost: float
+    """Negative log-likelihood, with repeated rows counted for what they are worth."""
+    inlier_share: float
+
+
+class Window:
+    """Recent sightings as one least-squares problem in the present pose."""
+
+    def __init__(
+        self,
+        sightings: Sequence[Sighting],
+        now: tuple[float, Pose2],
+        motion: Motion,
+        calibration: Memory,
+        noise_factors: Mapping[str, float],
+    ) -> None:
+        self._motion = motion
+        self._observations = [sighting.observation for sighting in sightings]
+        self._earlier = [now[1].to(sighting.reckoned) for sighting in sightings]
+        # The robot was not quite where dead reckoning says: by unseen motion, and by a tenth of the seen.
+        self._blur = [
+            motion.wander * (now[0] - observation.t) + 0.1 * math.hypot(earlier.x, earlier.y)
+            for observation, earlier in zip(self._observations, self._earlier, strict=True)
+        ]
+        self._priors = [
+            np.array([calibration.get(state, (0.0, state.sigma**2)) for state in o.extras]).reshape(-1, 2).T
+            for o in self._observations
+        ]
+        self._white = [o.noise.diagonal() * noise_factors.get(o.kind, 1.0) for o in self._observations]
+        rows = [row for observation in self._observations for row in observation.sources]
+        self.heard = Counter(source for row in rows for source in row)
+        self._repeats = max(1.0, len(rows) / (2 * len(self.heard)))
+
+    def solve(self, landmarks: Mapping[Source, Point]) -> list[Candidate] | str:
+        """Every pose that explains the window, best first, or the reason why there is none."""
+        marks = np.array([landmarks[source] for source in self.heard])
+        starts = self._starts(marks)
+        axes = [axis for axis in self._motion.free if axis != YAW]
+        sigma = self._sigma(starts[0])
+
+        def problem(positions: Array) -> tuple[Array, Array]:
+            starts[:, axes] = positions
+            residual, jacobian = self._linearize(starts)
+            return residual / sigma, jacobian[..., axes] / sigma[:, None]
+
+        found = minimize(problem, starts[:, axes], width=WIDTH)
+        starts[:, axes] = found.parameters[found.cost.argmin()]
+        sigma = self._sigma(starts[0])  # some errors grow with distance, so weigh again where the robot is
+        found = minimize(problem, found.parameters, width=WIDTH, steps=8)
+        starts[:, axes] = found.parameters
+
+        candidates: list[Candidate] = []
+        for i in np.argsort(found.cost, kind="stable"):
+            covariance = np.zeros((POSE, POSE))
+            covariance[np.ix_(axes, axes)] = found.covariance[i] * self._repeats * INFLATION
+            covariance[YAW, YAW] = HEADING_SIGMA**2 if YAW in self._motion.free else 0.0
+            share = float(np.mean(np.abs(found.residuals[i]) < INLIER))
+            new = Candidate(starts[i].copy(), covariance, found.cost[i] / self._repeats, share)
+            if candidates and new.cost > candidates[0].cost + HOPELESS:
+                break
+            if not any(_same(new, old) for old in candidates):
+                candidates.append(new)
+        return self._objection(candidates, marks, len(sigma)) or candidates
+
+    def judge(self, pose: Array) -> tuple[Candidate, float]:
+        """How well a given pose explains the window, and by how many metres a typical row misses it."""
+        residual, jacobian = self._linearize(pose[None])
+        whitened = residual[0] / self._sigma(pose)
+        cost = float(robust_cost(whitened, WIDTH)) / self._repeats
+        share = float(np.mean(np.abs(whitened) < INLIER))
+        miss = np.abs(residual[0]) / np.maximum(np.linalg.norm(jacobian[0, :, :YAW], axis=1), 1e-3)
+        return Candidate(pose, np.zeros((POSE, POSE)), cost, share), float(np.median(miss))
+
+    def _objection(self, candidates: list[Candidate], marks: Array, rows: int) -> str | None:
+        best = candidates[0]
+        reach = max(float(np.linalg.norm(marks - best.pose[:YAW], axis=1).mean()), 2.0)
+        vague = best.covariance[:2, :2].trace() / INFLATION > (MAX_SIGMA * reach) ** 2
+        places = max(Counter(float(candidate.pose[YAW]) for candidate in candidates).values())
+        if rows < MIN_INLIERS:
+            return "too few measurements have arrived"
+        if best.inlier_share < MIN_INLIER_SHARE or best.inlier_share * rows < MIN_INLIERS:
+            return (
+                f"no position fits more than {best.inlier_share:.0%} of the measurements; "
+                "check the positions and ids in the site file, and look for blocked lines of sight"
+            )
+        if vague or places > MAX_PLACES:
+            names = ", ".join(str(source) for source in sorted(self.heard)[:6])
+            return f"what is in view ({names}) does not fix a position; more must be heard, from other directions"
+        for candidate in candidates:  # a height that nothing fixes is still within reach of the landmarks
+            if candidate.covariance[2, 2] > reach**2:
+                shrink = np.array([1.0, 1.0, reach / math.sqrt(candidate.covariance[2, 2]), 1.0])
+                candidate.covariance[:] *= np.outer(shrink, shrink)
+        return None
+
+    def _starts(self, marks: Array) -> Array:
+        """The middle of the landmarks and a ring round them, so that both sides of any line are tried."""
+        middle = marks.mean(axis=0)
+        radius = max(float(np.linalg.norm(marks[:, :2] - middle[:2], axis=1).max()), 1.0)
+        angles = 0.3 + np.arange(6) * math.tau / 6
+        ring = [(0.01, 0.02), *zip(radius * np.cos(angles), radius * np.sin(angles), strict=True)]
+        heights = middle[2] + np.array([-1.5, 1.5]) if 2 in self._motion.free else [self._motion.height]
+        headings = HEADINGS if YAW in self._motion.free else (0.0,)
+        return np.array(
+            [(middle[0] + x, middle[1] + y, z, yaw) for x, y in ring for z in heights for yaw in headings]
+        )
+
+    def _poses(self, present: Array) -> list[Array]:
+        return [
+            np.concatenate((mounted(present, (x, y, 0.0))[0], present[..., YAW:] + yaw), axis=-1)
+            if x or y or yaw
+            else present
+            for x, y, yaw in self._earlier
+        ]
+
+    def _linearize(self, present: Array) -> tuple[Array, Array]:
+        triples = zip(self._observations, self._poses(present), self._priors, strict=True)
+        parts = [observation.linearize(pose, means) for observation, pose, (means, _) in triples]
+        return np.concatenate([p.residual for p in parts], -1), np.concatenate([p.by_pose for p in parts], -2)
+
+    def _sigma(self, present: Array) -> Array:
+        """The spread of each row, counting as noise all that the filter would estimate."""
+        variances = []
+        for i, pose in enumerate(self._poses(present)):
+            means, unknown = self._priors[i]
+            linear = self._observations[i].linearize(pose, means)
+            blurred = self._blur[i] ** 2 * (linear.by_pose[:, :2] ** 2).sum(axis=1)
+            variances.append(self._white[i] + linear.by_extras**2 @ unknown + blurred)
+        return np.sqrt(np.concatenate(variances))
+
+
+def _same(new: Candidate, old: Candidate) -> bool:
+    if new.pose[YAW] != old.pose[YAW]:
+        return False
+    apart = (new.pose - old.pose)[:YAW]
+    return bool(apart @ np.linalg.solve(old.covariance[:YAW, :YAW] + 1e-6 * np.eye(YAW), apart) < 1.0)

@@ -1,0 +1,173 @@
+"""Putting the state of the filter, and what happened to its input, into words."""
+
+import math
+from collections.abc import Iterator
+from statistics import median
+
+from localization_core.findings import Finding, Level
+from localization_core.observation import Source
+from pose_fusion import hypotheses
+from pose_fusion.motion import YAW, Motion
+from pose_fusion.results import Residual
+from pose_fusion.timeline import WINDOW
+from pose_fusion.tracker import Tracker
+
+RECENT = 10.0
+"""Seconds for which an event stays in the findings."""
+QUIET = 5.0
+"""Seconds without a measurement after which the pose counts as dead reckoning."""
+SKEWED = 5
+"""So many stamps in a row outside the window are a wrong clock and no hiccup."""
+MAX_UNKNOWN = 32
+"""Unknown ids that are remembered; a noisy line can invent any number."""
+
+REJECTION_ROWS = 40
+"""A source's share of rejected rows is a running mean over so many."""
+REJECTION_SHARE = 0.4
+OFFSET_SIGMAS = 4.0
+"""A source is named when its offset is this many times further from its fellows' than is usual."""
+NOISY = 3.0
+"""The ratio of learnt to stated noise that is worth a word."""
+
+
+class Health:
+    """Keeps count of what the tracker does not need to know."""
+
+    def __init__(self) -> None:
+        self._events: dict[tuple[str, str], tuple[float, int]] = {}
+        self._unknown: dict[Source, float] = {}
+        self._rejected: dict[Source, tuple[float, int, float]] = {}
+        self._skew: dict[str, tuple[float, float, int]] = {}
+
+    def event(self, subject: str, what: str, now: float | None) -> None:
+        """Count something that went wrong with an input."""
+        _, count = self._events.get((subject, what), (0.0, 0))
+        self._events[subject, what] = math.nan if now is None else now, count + 1
+
+    def heard_unknown(self, source: Source, now: float) -> None:
+        """Note a source that the site file does not list."""
+        self._unknown.pop(source, None)
+        self._unknown[source] = now
+        if len(self._unknown) > MAX_UNKNOWN:
+            del self._unknown[next(iter(self._unknown))]
+
+    def stamped(self, sensor: str, t: float, now: float) -> None:
+        """Compare a sensor's stamp with the leading stream's, provided that this is still running."""
+        before, _, count = self._skew.get(sensor, (math.nan, 0.0, 0))
+        if now != before:
+            self._skew[sensor] = now, t - now, count + 1 if abs(t - now) > WINDOW else 0
+
+    def count(self, residual: Residual) -> None:
+        """Note whether a row was used."""
+        for source in residual.sources:
+            share, rows, _ = self._rejected.get(source, (0.0, 0, 0.0))
+            rows = min(rows + 1, REJECTION_ROWS)
+            self._rejected[source] = share + ((not residual.used) - share) / rows, rows, residual.t
+
+    def findings(self, tracker: Tracker, motion: Motion) -> list[Finding]:
+        """One finding for the pose, and one for each other subject that has something wrong."""
+        now = tracker.sample.t if tracker.sample else math.nan
+        remarks: dict[str, list[str]] = {}
+        for subject, remark in (*self._inputs(now), *self._sources(tracker, now), *_learnt(tracker)):
+            remarks.setdefault(subject, []).append(remark)
+        others = [Finding(Level.WARN, subject, "; ".join(said)) for subject, said in remarks.items()]
+        return [Finding(*self._pose(tracker, motion, now)), *others]
+
+    def _pose(self, tracker: Tracker, motion: Motion, now: float) -> tuple[Level, str, str]:
+        level, message = _placed(tracker) or self._tracking(tracker, motion, now)
+        return level, "pose", message
+
+    def _tracking(self, tracker: Tracker, motion: Motion, now: float) -> tuple[Level, str]:
+        if tracker.recovered and now - tracker.recovered[0] < RECENT:
+            return (
+                Level.WARN,
+                f"was lost, and found again {tracker.recovered[1]:.1f} m away; was the robot carried?",
+            )
+        sightings = tracker.watch.sightings
+        if not sightings or now - sightings[-1].observation.t > QUIET:
+            return Level.WARN, "dead reckoning: no radio measurement is arriving, so the ellipse grows"
+        if not hypotheses.agree(tracker.bank, slice(2, 3), 0.0):
+            return Level.WARN, (
+                "the height could be above or below the landmarks, which lie in one plane; "
+                "give robot.height, or mount some at another height"
+            )
+        if YAW in motion.free and len(tracker.bank) > 1:
+            return Level.OK, "position found; the heading follows once the robot has driven a short way"
+        return Level.OK, "tracking"
+
+    def _inputs(self, now: float) -> Iterator[tuple[str, str]]:
+        for (subject, what), (when, count) in self._events.items():
+            if math.isnan(when):  # it happened before the first sample, and is shown from then on
+                self._events[subject, what] = now, count
+            if not abs(now - when) > RECENT:
+                yield subject, f"{what} ({count} so far)"
+        for sensor, (when, offset, count) in self._skew.items():
+            if count >= SKEWED and abs(now - when) < RECENT:
+                side = "ahead of" if offset > 0 else "behind"
+                yield (
+                    "clock",
+                    (
+                        f"{sensor} stamps are {abs(offset):.1f} s {side} the robot's; synchronise the clocks, "
+                        "and set use_sim_time on all nodes or on none"
+                    ),
+                )
+
+    def _sources(self, tracker: Tracker, now: float) -> Iterator[tuple[str, str]]:
+        for source, when in self._unknown.items():
+            if not now - when > RECENT:
+                yield str(source), "is heard but not listed, so it is ignored; add it to the site file"
+        for source, (share, rows, when) in self._rejected.items():
+            if (
+                share > REJECTION_SHARE
+                and rows == REJECTION_ROWS
+                and now - when < RECENT
+                and not tracker.watch.doubt
+            ):
+                yield (
+                    str(source),
+                    (
+                        f"{share:.0%} of its recent measurements were rejected; "
+                        "check its line of sight and its position in the site file"
+                    ),
+                )
+
+
+def _placed(tracker: Tracker) -> tuple[Level, str] | None:
+    """What is wrong with the position itself, if anything."""
+    if tracker.sample is None:
+        return Level.WARN, "no pose yet: waiting for the first odometry or clock tick"
+    if not tracker.bank:
+        return Level.WARN, f"no pose yet: {tracker.watch.reason}"
+    if tracker.watch.doubt:
+        return Level.ERROR, f"lost: most measurements contradict the pose, and {tracker.watch.reason}"
+    if not tracker.located or not hypotheses.agree(tracker.bank, slice(0, 2), hypotheses.ONE_PLACE):
+        return Level.WARN, (
+            f"{'uncertain' if tracker.located else 'no pose yet'}: more than one place fits, as when the landmarks "
+            "in view lie on one line; drive a curve, give an initial pose, or add a landmark off that line"
+        )
+    return None
+
+
+def _learnt(tracker: Tracker) -> Iterator[tuple[str, str]]:
+    """Calibration that is too large to be innocent."""
+    for kind, factor in tracker.trust.noise_factors.items():
+        if factor > NOISY**2:
+            yield (
+                kind.split()[0],
+                (
+                    f"each {kind} scatters {math.sqrt(factor):.1f} times as much as its sigma says; "
+                    "check the positions in the site file, or raise sigma"
+                ),
+            )
+    known = tracker.bank[0].calibration() if tracker.bank else {}
+    own = {state: mean for state, (mean, _) in known.items() if state.source is not None}
+    usual = {name: median(m for s, m in own.items() if s.name == name) for name in {s.name for s in own}}
+    for state, mean in own.items():
+        if abs(mean - usual[state.name]) > OFFSET_SIGMAS * state.sigma:
+            yield (
+                str(state.source),
+                (
+                    f"reads {mean - usual[state.name]:+.2f} {state.unit} against the others; "
+                    "check its position in the site file and its line of sight"
+                ),
+            )

@@ -1,0 +1,189 @@
+"""Measurements in, estimates out. The node and replay run this same class."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from localization_core.errors import InputError, LocalizationError
+from localization_core.findings import Finding
+from localization_core.geometry import MAX_COORDINATE, Array, Point, Pose2, wrap
+from localization_core.measurements import InitialPose, Measurement, Odometry
+from localization_core.observation import Source
+from localization_core.site import Site
+from pose_fusion import hypotheses
+from pose_fusion.clock import ClockGuard, Verdict
+from pose_fusion.health import Health
+from pose_fusion.motion import POSE, YAW, Move
+from pose_fusion.results import Estimate, Learnt, Residual
+from pose_fusion.sensors import make_motion, make_sensors
+from pose_fusion.smoother import smooth
+from pose_fusion.timeline import Timeline
+from pose_fusion.tracker import Tracker
+
+MAX_TIME = 1e11
+"""Seconds. Well past any date, but a stamp in milliseconds or nanoseconds is beyond it."""
+FIXED_HEIGHT_VARIANCE = 1e-6
+"""Reported for a height that is not estimated, since consumers invert the covariance."""
+MAX_GIVEN_SIGMA = 100.0
+
+
+class Localizer:
+    """Fuses the measurements of one robot. Deterministic: it reads no clock and draws no random number.
+
+    With `smooth` it keeps the whole run for `smoothed`; otherwise its memory is bounded. `on_residual` is told
+    of every row once its fate is final, which is about a second after it was measured.
+    """
+
+    def __init__(
+        self, site: Site, *, smooth: bool = False, on_residual: Callable[[Residual], None] | None = None
+    ) -> None:
+        self._site, self._smooth, self._on_residual = site, smooth, on_residual
+        self._motion, self._sensors = make_motion(site), make_sensors(site)
+        self.landmarks: Mapping[Source, Point] = {
+            s: p for one in self._sensors for s, p in one.landmarks.items()
+        }
+        self._guard = ClockGuard()
+        self._smoothed: list[Estimate] = []
+        self._begin()
+
+    def add(self, measurement: Measurement) -> Estimate | None:
+        """Take the next measurement to arrive.
+
+        The newest odometry (or tick, without odometry) returns an estimate once there is a position. Bad data is
+        dropped and shows in `findings`; only a bad `InitialPose` raises `InputError`.
+        """
+        if isinstance(measurement, InitialPose):
+            self._timeline.given = _checked(measurement)
+        elif self._motion.leads(measurement):
+            return self._lead(measurement)
+        else:
+            self._observe(measurement)
+        return None
+
+    def findings(self) -> list[Finding]:
+        """How things stand, in words. The first is about the pose."""
+        return self._health.findings(self._timeline.tracker, self._motion)
+
+    def calibration(self) -> list[Learnt]:
+        """What has been learnt about wheels and radios."""
+        tracker = self._timeline.tracker
+        if not tracker.bank:
+            return []
+        best = tracker.bank[0]
+        wheels = [
+            Learnt(name, None, float(best.mean[i]), math.sqrt(best.covariance[i, i]), unit)
+            for i, (name, unit) in enumerate(self._motion.calibrates, POSE)
+        ]
+        noise = [
+            Learnt(f"{kind} noise scale", None, math.sqrt(factor) - 1, math.nan, "")
+            for kind, factor in tracker.trust.noise_factors.items()
+        ]
+        radios = [
+            Learnt(s.name, s.source, m, math.sqrt(v), s.unit) for s, (m, v) in best.calibration().items()
+        ]
+        return wheels + noise + sorted(radios, key=lambda learnt: learnt.source or ())
+
+    def finish(self) -> None:
+        """Say that the input has ended, so that the last residuals are reported."""
+        self._timeline.finish()
+
+    def smoothed(self) -> list[Estimate]:
+        """Every estimate that `add` returned, improved by what came after it."""
+        if not self._smooth:
+            raise LocalizationError("smoothed() needs Localizer(site, smooth=True)")
+        bank = self._timeline.tracker.bank
+        better = {t: rest for t, *rest in smooth(bank[0].trail if bank else None, decided=len(bank) == 1)}
+        run = [
+            self._placed(sample, better[old.t][0], better[old.t][1], old.velocity) if old.t in better else old
+            for sample, old in self._run
+        ]
+        return self._smoothed + run
+
+    def _begin(self) -> None:
+        self._health = Health()
+        self._run: list[tuple[Measurement, Estimate]] = []
+        self._timeline = Timeline(Tracker(self._motion, self.landmarks, smooth=self._smooth), self._on_final)
+        self._timeline.given = self._site.robot.initial_pose
+
+    def _lead(self, sample: Measurement) -> Estimate | None:
+        if not (abs(sample.t) < MAX_TIME and self._motion.is_valid(sample)):
+            what = "dropped a message with NaN, a huge value or a bad quaternion"
+            self._health.event("odometry", what, self._timeline.now)
+            return None
+        verdict = self._guard.judge(sample.t, self._timeline.now)
+        if verdict is Verdict.DROP:
+            self._health.event("clock", "dropped a message stamped far from the others", self._timeline.now)
+            return None
+        if verdict is Verdict.RESTART:
+            self.finish()
+            self._smoothed = self.smoothed() if self._smooth else []
+            self._begin()
+            self._health.event(
+                "clock", "started afresh because time went back, as when a bag loops", sample.t
+            )
+        if not self._timeline.lead(sample) or not self._timeline.tracker.located:
+            return None
+        estimate = self._estimate(sample, self._timeline.tracker)
+        if self._smooth:
+            self._run.append((sample, estimate))
+        return estimate
+
+    def _observe(self, measurement: Measurement) -> None:
+        now = self._timeline.now
+        for sensor in self._sensors:
+            observed = sensor.observe(measurement)
+            if observed is None:
+                continue
+            if not abs(measurement.t) < MAX_TIME:
+                self._health.event(sensor.name, "dropped a measurement whose time is not in seconds", now)
+                continue
+            if now is not None:
+                self._health.stamped(sensor.name, measurement.t, now)
+            for source in observed.unknown:
+                self._health.heard_unknown(source, measurement.t if now is None else now)
+            for sources in observed.impossible:
+                self._report(Residual(measurement.t, sensor.name, sources, math.nan, math.nan, used=False))
+            if observed.observation is not None and not self._timeline.observe(observed.observation):
+                self._health.event(
+                    sensor.name, "dropped a measurement stamped too far from the robot's time", now
+                )
+
+    def _on_final(self, tracker: Tracker) -> None:
+        if tracker.sample and tracker.move and tracker.move.guessed:
+            self._health.event("odometry", "ignored a jump, as when the base restarts", tracker.sample.t)
+        for observation, fit in tracker.fits:
+            sigmas = np.sqrt(fit.variance).tolist()
+            for row in zip(
+                observation.sources, fit.residual.tolist(), sigmas, fit.used.tolist(), strict=True
+            ):
+                self._report(Residual(observation.t, observation.kind, *row))
+
+    def _report(self, residual: Residual) -> None:
+        self._health.count(residual)
+        if self._on_residual is not None:
+            self._on_residual(residual)
+
+    def _estimate(self, sample: Measurement, tracker: Tracker) -> Estimate:
+        pose, covariance = hypotheses.moments(tracker.bank)
+        if tracker.watch.doubt:
+            covariance[[0, 1], [0, 1]] += tracker.watch.doubt**2
+        velocity = self._motion.velocity(tracker.bank[0].mean, tracker.move or Move(0.0))
+        return self._placed(sample, pose, covariance, velocity)
+
+    def _placed(self, sample: Measurement, pose: Array, covariance: Array, velocity: Point) -> Estimate:
+        x, y, z, yaw = pose.tolist()
+        covariance[2, 2] += FIXED_HEIGHT_VARIANCE
+        if YAW not in self._motion.free:
+            covariance[YAW, YAW] = hypotheses.UNKNOWN_YAW_VARIANCE
+        shift = Pose2(x, y, yaw).compose(sample.pose.inverse()) if isinstance(sample, Odometry) else None
+        return Estimate(sample.t, x, y, z, wrap(yaw), covariance, velocity, shift)
+
+
+def _checked(given: InitialPose) -> InitialPose:
+    if not all(abs(value) <= MAX_COORDINATE for value in (given.x, given.y, given.yaw or 0.0)):
+        raise InputError("the initial pose holds NaN, a huge value or a bad quaternion", "send a finite pose")
+    if math.isnan(given.sigma_xy) or math.isnan(given.sigma_yaw):
+        raise InputError("the initial pose's covariance holds NaN", "send zeros if it is not known")
+    return replace(given, sigma_xy=min(given.sigma_xy, MAX_GIVEN_SIGMA))

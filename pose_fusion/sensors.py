@@ -1,0 +1,39 @@
+"""The one place that assembles models from the site file. A new sensor is one line in `SENSORS`."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from localization_core.observation import Sensor
+from localization_core.section import Section
+from localization_core.site import Site, read_site
+from pose_fusion.constant_velocity import ConstantVelocity
+from pose_fusion.motion import Motion
+from pose_fusion.wheel_odometry import WheelOdometry
+from uwb_tdoa.sensor import make_uwb_sensor
+
+SENSORS: dict[str, Callable[[Section], Sensor]] = {
+    "uwb": make_uwb_sensor,
+}
+
+MOTIONS: dict[str, Callable[[float | None, float | None], Motion]] = {
+    "odometry": WheelOdometry,
+    "constant_velocity": ConstantVelocity,
+}
+
+
+def load_site(path: Path | str) -> Site:
+    """Read a site file and check every section of it. Raises `InputError`."""
+    site = read_site(path)
+    make_sensors(site)
+    return site
+
+
+def make_sensors(site: Site) -> list[Sensor]:
+    """A measurement model for each radio that the site has."""
+    site.root.allow("version", "robot", *SENSORS)
+    return [make(site.root.section(name)) for name, make in SENSORS.items() if name in site.root]
+
+
+def make_motion(site: Site) -> Motion:
+    """The motion model that the site names."""
+    return MOTIONS[site.robot.motion](site.robot.height, site.robot.max_speed)

@@ -1,0 +1,81 @@
+"""The robust measurement update: heavy tails weigh a row down, and a gate leaves it out."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from localization_core.geometry import Array
+from localization_core.observation import Linearization, Observation
+from pose_fusion.belief import Belief
+from pose_fusion.motion import POSE
+
+DEGREES = 4.0
+"""Of the Student-t distribution that the rows are taken to follow."""
+GATE = 4.0
+"""Standard deviations beyond which a row is not used at all."""
+LINEAR_WITHIN = 0.3
+"""Metres of uncertainty up to which the curvature of a model is not worth computing."""
+_LEFT_OUT = 1e9
+
+
+class Fit(NamedTuple):
+    """How the rows of an observation compared with one belief."""
+
+    residual: Array
+    variance: Array
+    """Expected of each residual."""
+    squared: Array
+    """Each residual squared, in units of that variance."""
+    noise_share: Array
+    """How much of that variance is white noise."""
+
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """Which rows passed the gate."""
+        return self.squared <= GATE**2
+
+    @property
+    def log_likelihood(self) -> float:
+        """Up to a constant. Beyond the gate all values are equally likely."""
+        tails = (DEGREES + 1) * np.log1p(np.minimum(self.squared, GATE**2) / DEGREES)
+        return -0.5 * float((tails + np.log(self.variance)).sum())
+
+
+def update(
+    belief: Belief, observation: Observation, noise_factor: float, distrust: Array
+) -> tuple[Belief, Fit]:
+    """Fuse an observation. `noise_factor` scales its noise; `distrust` (1 or more) weighs single rows down."""
+    belief, where = belief.carrying(observation.extras, observation.t)
+    linear = observation.linearize(belief.mean[:POSE], belief.mean[where])
+    residual = linear.residual
+    jacobian = np.zeros((len(residual), len(belief.mean)))
+    jacobian[:, :POSE] = linear.by_pose
+    jacobian[:, where] = linear.by_extras
+
+    cross = jacobian @ belief.covariance
+    noise = observation.noise * noise_factor
+    innovation = cross @ jacobian.T + noise
+    if belief.covariance[0, 0] + belief.covariance[1, 1] + belief.covariance[2, 2] > LINEAR_WITHIN**2:
+        innovation += _curvature(belief, observation, linear, where)
+    variance = innovation.diagonal().copy()
+    squared = residual * residual / variance
+
+    widening = np.maximum((DEGREES + squared) / (DEGREES + 1), distrust)
+    widening[squared > GATE**2] = _LEFT_OUT
+    innovation.flat[:: len(residual) + 1] = variance * widening
+    precision = np.linalg.inv(innovation) if len(residual) > 1 else 1 / innovation
+    fit = Fit(residual, variance, squared, noise.diagonal() / variance)
+    return belief.correct(residual, jacobian, cross, precision), fit
+
+
+def _curvature(belief: Belief, observation: Observation, linear: Linearization, where: list[int]) -> Array:
+    """The covariance of what linearising leaves out, from probes one sigma along each axis of the pose.
+
+    Without it, one anchor heard after a long outage would shrink a wide ellipse to a sliver in the wrong place.
+    """
+    variances, axes = np.linalg.eigh(belief.covariance[:POSE, :POSE])
+    probes = (axes * np.sqrt(np.maximum(variances, 0.0))).T
+    poses = belief.mean[:POSE] + np.stack((probes, -probes))
+    bend = observation.linearize(poses, belief.mean[where]).residual.mean(axis=0) - linear.residual
+    return np.diag(3 * (bend * bend).sum(axis=0))  # a normal variable's fourth moment is 3
