@@ -31,10 +31,26 @@ INPUTS = (ODOM, INITIAL_POSE, *(topic for topics in RADIOS.values() for topic in
 FILTERED = Topic("odometry/filtered", ODOM.type)
 AMCL_POSE = Topic("amcl_pose", _POSE)
 UWB_POSE = Topic("uwb/pose", _POSE)
+ANCHORS = Topic("localization/anchors", "visualization_msgs/msg/MarkerArray")
 PATH = Topic("localization/path", "nav_msgs/msg/Path")
-MARKERS = Topic("localization/markers", "visualization_msgs/msg/MarkerArray")
-TF = Topic("/tf", "tf2_msgs/msg/TFMessage")
+MARKERS = Topic("localization/markers", ANCHORS.type)
+TF = Topic("tf", "tf2_msgs/msg/TFMessage")
+
+OUTPUTS = (FILTERED, AMCL_POSE, UWB_POSE, ANCHORS, PATH, MARKERS, TF)
+"""All that is computed from the inputs."""
+
+CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock")
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")
 
 GROUND_TRUTH = Topic("ground_truth", "geometry_msgs/msg/PoseStamped")
 """Of the simulator."""
+
+
+def tf_for(namespace: str, child_frame: str) -> Topic:
+    """Where a robot's transform goes so that it meets no other robot's.
+
+    Fleets either share `/tf` and name their frames apart (`r1/odom`), or keep the usual frames and have a
+    `tf` topic in each namespace, as Nav2 does. The frame's name tells which.
+    """
+    named_apart = child_frame.startswith(f"{namespace.strip('/')}/")
+    return TF._replace(name="/tf") if named_apart else TF

@@ -1,0 +1,63 @@
+"""What all nodes have in common: topics from the table, steady timers, and things to release on exit."""
+
+import importlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from localization_nodes.topics import Topic
+
+_DEPTH = 200
+"""Messages. Rides out half a second of a busy computer at the rate of the fastest radios."""
+
+RELIABLE = QoSProfile(depth=_DEPTH)
+"""Publishing like this suits every subscriber."""
+
+BEST_EFFORT = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+"""Subscribing like this suits every publisher."""
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def message_class(topic: Topic) -> Any:
+    """The generated class of the topic's type."""
+    package, kind, name = topic.type.split("/")
+    return getattr(importlib.import_module(f"{package}.{kind}"), name)
+
+
+class BaseNode(Node):
+    """The rclpy node that each executable fits out with its own parts."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.resources = ExitStack()
+        """Released on exit, while the node can still publish and log."""
+        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+
+    @property
+    def uses_sim_time(self) -> bool:
+        """Whether the node's clock follows `/clock`."""
+        return bool(self.get_parameter("use_sim_time").value)
+
+    def now(self) -> float:
+        """ROS time in seconds; 0 until a simulated clock has been heard."""
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def advertise(self, topic: Topic, qos: Any = RELIABLE) -> Any:
+        """A publisher."""
+        return self.create_publisher(message_class(topic), topic.name, qos)
+
+    def every(self, period: float, callback: Callable[[], None]) -> None:
+        """Call back on the wall's time, so also while a simulated clock is missing, paused or looping."""
+        self.create_timer(period, callback, clock=self._steady_clock)
+
+    def close(self) -> None:
+        """Release the resources, then leave the graph."""
+        try:
+            self.resources.close()
+        finally:
+            self.destroy_node()

@@ -1,0 +1,126 @@
+"""The EKF node: odometry and radio measurements in, the robot's pose in the map out."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from localization_core.errors import InputError
+from localization_core.findings import Finding, Level
+from localization_core.geometry import MAX_COORDINATE
+from localization_core.measurements import TICK_RATE, InitialPose, Measurement, Odometry, Tick
+from localization_nodes import parameters, topics
+from localization_nodes.base import RELIABLE, BaseNode
+from localization_nodes.diagnostics import Diagnostics
+from localization_nodes.display import Display
+from localization_nodes.inputs import Inputs
+from localization_nodes.messages import stamp_at
+from localization_nodes.pose_output import PoseOutput
+from localization_nodes.runner import run_node
+from pose_fusion import Localizer
+
+MAX_TURN_RATE = 100.0
+"""Radians per second. Beyond it the odometry's figure is corrupt, and is not passed on."""
+
+
+class EkfNode:
+    """Joins a `Localizer` to the graph."""
+
+    def __init__(self, node: BaseNode) -> None:
+        site = parameters.site(node)
+        has_odometry = site.robot.motion == "odometry"
+        self._node = node
+        self._frames = parameters.frames(node)
+        self._odometry_frame = ""
+        self._last_tick = 0
+        self._output = PoseOutput(node, self._frames, has_odometry=has_odometry)
+        self._display = Display(node, self._frames.map, self._output.period)
+        self._localizer = Localizer(site, on_residual=self._display.residuals.append)
+        self._display.landmarks = self._localizer.landmarks
+        if (start := _initial_pose(node)) is not None:
+            self._localizer.add(start)
+
+        self._inputs = Inputs(node)
+        if has_odometry:
+            _refuse_feedback(node)
+            self._inputs.expect("odometry", [topics.ODOM], self._on_odometry)
+        else:
+            node.every(1 / TICK_RATE, self._on_timer)
+        for radio, its_topics in topics.RADIOS.items():
+            if radio in site.root:
+                self._inputs.expect(radio, its_topics, self._on_radio)
+        self._inputs.accept("initial pose", topics.INITIAL_POSE, self._on_initial_pose, RELIABLE)
+        Diagnostics(node, self._findings)
+
+    def _on_odometry(self, odometry: Odometry, message: Any) -> None:
+        self._odometry_frame = message.header.frame_id
+        turn_rate = message.twist.twist.angular.z
+        self._advance(odometry, message.header.stamp, turn_rate if abs(turn_rate) < MAX_TURN_RATE else 0.0)
+
+    def _on_timer(self) -> None:
+        """Make every tick that has fallen due, as replay does; after a jump of the clock, only the newest."""
+        newest = math.floor(self._node.now() * TICK_RATE)
+        first = self._last_tick + 1 if 0 <= newest - self._last_tick <= TICK_RATE else newest
+        self._last_tick = newest
+        for count in range(first, newest + 1):
+            self._advance(Tick(count / TICK_RATE), stamp_at(count / TICK_RATE), 0.0)
+
+    def _advance(self, motion: Measurement, stamp: Any, turn_rate: float) -> None:
+        estimate = self._localizer.add(motion)
+        if estimate is not None:
+            self._output.publish(estimate, stamp, turn_rate)
+            self._display.estimate = estimate
+
+    def _on_radio(self, measurement: Measurement, _message: Any) -> None:
+        self._localizer.add(measurement)
+
+    def _on_initial_pose(self, pose: InitialPose, message: Any) -> None:
+        frame = message.header.frame_id.lstrip("/")
+        if frame not in ("", self._frames.map):
+            remedy = f"send it in '{self._frames.map}'; in RViz, make that the Fixed Frame"
+            raise InputError(f"the pose is in the frame '{frame}'", remedy)
+        self._localizer.add(pose)
+
+    def _findings(self) -> Iterator[Finding]:
+        yield from self._localizer.findings()
+        yield from self._inputs.findings()
+        frame = self._odometry_frame.lstrip("/")
+        if frame not in ("", self._frames.odom):
+            problem = f"the odometry is in the frame '{frame}', but odom_frame_id is '{self._frames.odom}'"
+            yield Finding(Level.WARN, "frames", f"{problem}; set it to '{frame}'")
+
+
+def _initial_pose(node: BaseNode) -> InitialPose | None:
+    description = "Start from initial_pose.*, in place of the site file's robot.initial_pose."
+    wanted = parameters.flag(node, "set_initial_pose", description, default=False)
+    x, y, yaw = (
+        parameters.number(
+            node,
+            f"initial_pose.{axis}",
+            0.0,
+            f"The start's {axis} in the map, in {unit}.",
+            low=-limit,
+            high=limit,
+        )
+        for axis, unit, limit in (
+            ("x", "m", MAX_COORDINATE),
+            ("y", "m", MAX_COORDINATE),
+            ("yaw", "rad", math.tau),
+        )
+    )
+    return InitialPose(node.now(), x, y, yaw) if wanted else None
+
+
+def _refuse_feedback(node: BaseNode) -> None:
+    """robot_localization's output has the name of ours, and is a likely source of odometry."""
+    name = node.resolve_topic_name(topics.ODOM.name)
+    if name == node.resolve_topic_name(topics.FILTERED.name):
+        raise InputError(f"{name} is both this node's odometry and its output", "remap one of the two")
+
+
+def main() -> None:
+    """Run the node."""
+    run_node("ekf_node", EkfNode)
+
+
+if __name__ == "__main__":
+    main()

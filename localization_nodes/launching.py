@@ -1,0 +1,97 @@
+"""What the launch files share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchContext
+from launch.actions import DeclareLaunchArgument
+from launch_ros.actions import Node
+
+from localization_nodes import topics
+from localization_nodes.node_list import PACKAGE, NodeSpec, Options
+
+
+def arguments(*, use_sim_time: bool = False) -> list[DeclareLaunchArgument]:
+    """The arguments that every launch file has."""
+    texts = (
+        ("namespace", "", "The robot's namespace."),
+        ("odom_topic", topics.ODOM.name, "The topic of the wheel odometry."),
+        ("params_file", "", "A ROS parameter file for the nodes."),
+    )
+    flags = (
+        ("use_sim_time", use_sim_time, "Follow /clock."),
+        ("rviz", False, "Start RViz."),
+        ("ekf", True, "Start the EKF."),
+        ("uwb_fix", False, "Publish a position from UWB alone, on uwb/pose."),
+    )
+    return [
+        *(
+            DeclareLaunchArgument(name, default_value=value, description=about)
+            for name, value, about in texts
+        ),
+        *(
+            DeclareLaunchArgument(
+                name,
+                default_value=str(value).lower(),
+                description=about,
+                choices=("true", "false", "True", "False"),
+            )
+            for name, value, about in flags
+        ),
+    ]
+
+
+def path(context: LaunchContext, name: str) -> Path:
+    """The value of an argument that names a file. A shell does not expand the `~` in `site:=~/site.yaml`."""
+    return Path(context.launch_configurations[name]).expanduser()
+
+
+def options(context: LaunchContext, *, drivers: bool = True) -> Options:
+    """The values of `arguments`."""
+    given = context.launch_configurations
+    return Options(
+        namespace=given["namespace"],
+        use_sim_time=_flag(context, "use_sim_time"),
+        odom_topic=given["odom_topic"],
+        params_file=path(context, "params_file") if given["params_file"] else None,
+        ekf=_flag(context, "ekf"),
+        uwb_fix=_flag(context, "uwb_fix"),
+        drivers=drivers,
+    )
+
+
+def actions(context: LaunchContext, specs: Iterable[NodeSpec]) -> list[Node]:
+    """The nodes, and RViz if it was asked for."""
+    nodes = [_node(spec) for spec in specs]
+    return [*nodes, _rviz(options(context))] if _flag(context, "rviz") else nodes
+
+
+def _flag(context: LaunchContext, name: str) -> bool:
+    return bool(context.launch_configurations[name].lower() == "true")
+
+
+def _node(spec: NodeSpec) -> Node:
+    files = [] if spec.params_file is None else [str(spec.params_file)]
+    return Node(
+        package=PACKAGE,
+        executable=spec.program.name,
+        name=spec.program.name,
+        namespace=spec.namespace or None,
+        parameters=[*files, dict(spec.parameters)],
+        remappings=list(spec.remappings.items()),
+        output="screen",
+    )
+
+
+def _rviz(chosen: Options) -> Node:
+    """The configuration's topics are relative, so one file serves every namespace."""
+    configuration = Path(get_package_share_directory(PACKAGE), "config", "localization.rviz")
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=chosen.namespace or None,
+        arguments=["-d", str(configuration)],
+        parameters=[{"use_sim_time": chosen.use_sim_time}],
+        remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
+    )

@@ -1,0 +1,80 @@
+"""Running a list of nodes as child processes, where `ros2 launch` is not at hand."""
+
+import json
+import subprocess
+import sys
+import time
+from importlib.util import find_spec
+from typing import Self
+
+from localization_core.errors import InputError, LocalizationError
+from localization_nodes.node_list import PACKAGE, NodeSpec
+from localization_nodes.signals import interrupts_held
+
+_GRACE = 5.0
+"""Seconds before a node that was asked to stop is killed. It needs under two unless it has hung."""
+
+_BAD_INPUT = 2
+
+
+def require_ros() -> None:
+    """Refuse plainly where the nodes could only fail to import."""
+    if not (find_spec("rclpy") and find_spec(PACKAGE) and find_spec(f"{PACKAGE}.msg")):
+        remedy = "source the workspace in which it was built, or put scripts/ros-env before the command"
+        raise InputError(f"this command needs ROS 2 with the package {PACKAGE}", remedy)
+
+
+def command(spec: NodeSpec) -> list[str]:
+    """The command line of one node."""
+    words = [sys.executable, "-m", spec.program.module, "--ros-args", "-r", f"__ns:=/{spec.namespace}"]
+    if spec.params_file is not None:
+        words += ["--params-file", str(spec.params_file)]
+    for name, value in spec.parameters.items():
+        # ROS reads the value as YAML; quoted, a path may hold any character.
+        words += ["-p", f"{spec.program.name}:{name}:={json.dumps(value, ensure_ascii=False)}"]
+    for name, target in spec.remappings.items():
+        words += ["-r", f"{name}:={target}"]
+    return words
+
+
+class Processes:
+    """Nodes that live for the length of a `with`."""
+
+    def __init__(self) -> None:
+        self._children: list[tuple[str, subprocess.Popen[bytes]]] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for _name, child in reversed(self._children):
+            child.terminate()
+        deadline = time.monotonic() + _GRACE
+        for _name, child in self._children:
+            try:
+                child.wait(max(deadline - time.monotonic(), 0.0))
+            except subprocess.TimeoutExpired:
+                child.kill()
+                child.wait()
+
+    def start(self, spec: NodeSpec) -> None:
+        """Start one more, whose log goes where this process's does."""
+        with interrupts_held():
+            self._children.append(
+                (spec.program.name, subprocess.Popen(command(spec), stdin=subprocess.DEVNULL))
+            )
+
+    def any_ended(self) -> bool:
+        """Whether a node has ended."""
+        return any(child.poll() is not None for _name, child in self._children)
+
+    def check(self) -> None:
+        """Raise if a node has ended."""
+        for name, child in self._children:
+            status = child.poll()
+            if status == _BAD_INPUT:
+                raise InputError(f"{name} refused its input", "see its message above")
+            if status is not None:
+                raise LocalizationError(
+                    f"{name} ended with status {status}, so the other nodes were stopped."
+                )

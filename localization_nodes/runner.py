@@ -1,0 +1,63 @@
+"""How every node starts, runs and stops."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any, NoReturn
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.logging import get_logger
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from localization_core.errors import InputError
+from localization_nodes.base import BaseNode
+from localization_nodes.signals import stop_request
+
+try:
+    from rclpy.experimental import EventsExecutor as Executor
+except ImportError:  # Jazzy before rclpy 7.1.4
+    Executor = SingleThreadedExecutor
+
+_POLL_PERIOD = 0.2
+"""Seconds between looks at whether to stop."""
+
+
+def run_node(name: str, setup: Callable[[BaseNode], object]) -> NoReturn:
+    """Be the process of the node that `setup` fits out, until a signal; exit with status 2 on bad input."""
+    try:
+        with stop_request(final=True) as stopped, running(name, sys.argv) as node:
+            setup(node)
+            spin_until(node, stopped)
+    except InputError as error:
+        get_logger(name).fatal(str(error))
+        sys.exit(2)
+    sys.exit(0)
+
+
+@contextmanager
+def running(name: str, arguments: list[str]) -> Iterator[BaseNode]:
+    """A node on the graph, with an executor. On the way out its resources are released before ROS is."""
+    try:
+        # rclpy's own handlers would shut ROS down under the devices' threads.
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS did not start ({error})", "check what follows --ros-args") from error
+    try:
+        with closing(BaseNode(name)) as node:
+            executor: Any = Executor()
+            executor.add_node(node)
+            try:
+                yield node
+            finally:
+                executor.shutdown()
+    finally:
+        rclpy.shutdown()
+
+
+def spin_until(node: BaseNode, done: Callable[[], bool]) -> None:
+    """Run the node's callbacks until `done`."""
+    never = Future()
+    while not done():
+        node.executor.spin_until_future_complete(never, timeout_sec=_POLL_PERIOD)

@@ -1,0 +1,68 @@
+"""The stand-alone UWB fix: a position from the radio alone, for another filter to fuse."""
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+
+from localization_core.site import Robot
+from localization_nodes import parameters, topics
+from localization_nodes.base import BaseNode
+from localization_nodes.diagnostics import Diagnostics
+from localization_nodes.inputs import Inputs
+from localization_nodes.messages import set_point, stamp_at
+from localization_nodes.runner import run_node
+from uwb_tdoa.fix import Fixer
+from uwb_tdoa.measurements import UwbRound
+from uwb_tdoa.settings import UwbSettings, read_settings
+
+UNKNOWN_ANGLE_VARIANCE = 1e6
+"""One antenna says nothing of orientation. From this, a filter that fuses it learns nothing."""
+
+
+class UwbFixNode:
+    """Joins a `Fixer` to the graph."""
+
+    def __init__(self, node: BaseNode) -> None:
+        site = parameters.site(node)
+        settings = read_settings(site.root.section("uwb"))
+        description = "The antenna's z in the map, in m; .nan to solve for it too."
+        default = _antenna_height(site.robot, settings)
+        height = parameters.number(node, "height", default, description, low=-1e5, high=1e5, nan=True)
+        description = "Smooth the measurements over time before solving; suits a tag that hardly moves."
+        prefilter = parameters.flag(node, "prefilter", description, default=False)
+        self._fixer = Fixer(settings, height=None if math.isnan(height) else height, prefilter=prefilter)
+
+        self._publisher = node.advertise(topics.UWB_POSE)
+        self._message = PoseWithCovarianceStamped()
+        self._message.header.frame_id = parameters.global_frame(node)
+        self._covariance = self._message.pose.covariance.reshape(6, 6)
+        self._covariance[3:, 3:] = UNKNOWN_ANGLE_VARIANCE * np.eye(3)
+        inputs = Inputs(node)
+        inputs.expect("uwb", topics.RADIOS["uwb"], self._on_round)
+        Diagnostics(node, lambda: [self._fixer.finding, *inputs.findings()])
+
+    def _on_round(self, measured: UwbRound, _message: Any) -> None:
+        fix = self._fixer.add(measured)
+        if fix is not None:
+            self._message.header.stamp = stamp_at(fix.t)
+            set_point(self._message.pose.pose.position, *fix.position)
+            self._covariance[:3, :3] = fix.covariance
+            self._publisher.publish(self._message)
+
+
+def _antenna_height(robot: Robot, settings: UwbSettings) -> float:
+    """NaN unless the robot keeps to a plane."""
+    if robot.height is None and robot.motion == "constant_velocity":
+        return math.nan
+    return (robot.height or 0.0) + settings.antenna[2]
+
+
+def main() -> None:
+    """Run the node."""
+    run_node("uwb_fix_node", UwbFixNode)
+
+
+if __name__ == "__main__":
+    main()
