@@ -1,0 +1,77 @@
+"""`indoor-loc demo`: a simulated robot through the real nodes, then its bag through replay."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from localization_core.errors import InputError
+from localization_core.geometry import Array
+from localization_core.site import parse_site
+from localization_nodes.processes import require_ros
+from localization_tools.commands.replay import print_summary
+from localization_tools.logs.folder import TRUTH_FILE
+from localization_tools.logs.tum import read_positions
+from localization_tools.replay import outputs, replay
+from localization_tools.replay.job import site_of
+from localization_tools.scoring import WARM_UP, Track
+from localization_tools.simulator import demo_site_text
+from localization_tools.simulator.private_graph import private_graph
+from pose_fusion import load_site
+
+SHORTEST, LONGEST = 1.0, 3600.0
+"""Seconds. The tracks are kept in memory."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The command's options."""
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", required=True, help="the folder for the bag and the report")
+    add("--duration", type=float, default=30.0, metavar="S", help="seconds to drive (default: %(default)g)")
+    add("--site", type=Path, help="a site file with a device, whose port is left alone (default: a hall)")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Drive, record, replay and compare. Ctrl-C cuts the drive short, and leaves a bag that replays."""
+    if not SHORTEST <= args.duration <= LONGEST:
+        raise InputError(
+            f"--duration cannot be {args.duration:g}", f"give {SHORTEST:g} to {LONGEST:g} seconds"
+        )
+    site = load_site(args.site) if args.site else parse_site(demo_site_text())
+    outputs.check_destination(args.out, [args.site] if args.site else [])
+    require_ros()
+    from localization_tools.simulator.drive import record_drive  # imports rclpy
+
+    bag = args.out / "bag"
+    with private_graph() as domain:
+        print(
+            f"Driving for {args.duration:g} s on this computer only, with ROS_DOMAIN_ID={domain}.", flush=True
+        )
+        live = record_drive(site, bag, args.duration)
+    result = replay(bag, site_of(bag), args.out)
+    print_summary(result, args.out)
+    _print_live_error(live, read_positions(bag / TRUTH_FILE))
+    _print_difference(live, result.track)
+    print(f"  again:    indoor-loc replay {bag} --out DIR")
+    return 0
+
+
+def _print_live_error(live: Array, truth: Array) -> None:
+    scored = live[(live[:, 0] >= truth[0, 0] + WARM_UP) & (live[:, 0] <= truth[-1, 0])]
+    if len(scored):
+        rmse = np.sqrt(np.mean(_distances(scored, *truth[:, :3].T) ** 2))
+        print(f"  live:     RMSE {rmse:.3f} m from the simulated truth, over {len(scored)} poses")
+
+
+def _print_difference(live: Array, replayed: Track) -> None:
+    """Not always zero: messages sent together may reach the EKF and the recorder in either order."""
+    apart = 1000 * _distances(live, replayed.t, replayed.x, replayed.y)
+    print(f"  replay differs from live by {np.median(apart):.1f} mm (median), {apart.max():.1f} mm at most")
+
+
+def _distances(poses: Array, t: Array, x: Array, y: Array) -> Array:
+    """From rows of t, x, y to another track at the same times."""
+    apart: Array = np.hypot(
+        poses[:, 1] - np.interp(poses[:, 0], t, x), poses[:, 2] - np.interp(poses[:, 0], t, y)
+    )
+    return apart

@@ -1,0 +1,90 @@
+"""One simulated drive through the real nodes, recorded as a bag that replays by itself."""
+
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from localization_core.errors import InputError, LocalizationError
+from localization_core.geometry import Array
+from localization_core.site import Site
+from localization_nodes import topics
+from localization_nodes.node_list import Options, nodes_for
+from localization_nodes.processes import Processes
+from localization_nodes.recorder import Recorder
+from localization_nodes.runner import running, spin_until
+from localization_nodes.signals import stop_request
+from localization_tools.logs.bag_writer import BagWriter
+from localization_tools.logs.folder import TRUTH_FILE
+from localization_tools.logs.recording import SITE_FILE
+from localization_tools.logs.tum import write_tum
+from localization_tools.simulator.live import HEADING, simulator_for, stage_site
+
+RECORDED = (*topics.INPUTS, topics.FILTERED, topics.TF, topics.DIAGNOSTICS, topics.GROUND_TRUTH)
+
+PATIENCE = 90.0
+"""Seconds for each stage of the start. A second or two is usual; a busy build server takes far longer."""
+
+
+def record_drive(site: Site, bag: Path, duration: float) -> Array:
+    """Drive for `duration` seconds from the first pose, or until a signal.
+
+    Returns what the EKF node published, as rows of t, x, y, z, yaw.
+    """
+    _remove_earlier(bag)
+    with (
+        stop_request() as stopped,
+        tempfile.TemporaryDirectory(prefix="indoor-loc-") as ports,
+        BagWriter(bag) as writer,
+        running("recorder", []) as node,
+        Processes() as nodes,
+    ):
+        site = stage_site(site, bag / SITE_FILE, Path(ports))
+        recorder = Recorder(node, writer, RECORDED)
+
+        def record(seconds: float, done: Callable[[], bool] = lambda: False) -> None:
+            end = time.monotonic() + seconds
+            spin_until(node, lambda: stopped() or nodes.any_ended() or done() or time.monotonic() > end)
+            if not stopped():
+                nodes.check()
+
+        # Listeners before speakers, so that the EKF and the bag both get every message. Each node is up once
+        # its topic is heard.
+        ekf, *drivers = nodes_for(site, Options())
+        stages = ([ekf], [simulator_for(site, Options())], drivers)
+        for specs, topic in zip(
+            stages, (topics.DIAGNOSTICS, topics.GROUND_TRUTH, topics.FILTERED), strict=True
+        ):
+            for spec in specs:
+                nodes.start(spec)
+            record(PATIENCE, partial(recorder.has_heard, topic))
+            if not recorder.has_heard(topic):
+                if stopped():
+                    raise KeyboardInterrupt
+                raise LocalizationError(
+                    f"Nothing came on {topic.name} in {PATIENCE:.0f} s. See the log above."
+                )
+        record(duration)
+    live, truth = np.array(recorder.tracks[topics.FILTERED]), np.array(recorder.tracks[topics.GROUND_TRUTH])
+    # The time that the processes took to start is not the filter's to answer for.
+    first = max(int(np.searchsorted(truth[:, 0], live[0, 0])) - 1, 0)
+    write_tum(bag / TRUTH_FILE, truth[first:])
+    return live
+
+
+def _remove_earlier(bag: Path) -> None:
+    """Only a simulated drive makes way; a real recording of the same name cannot be made again."""
+    if not bag.exists():
+        return
+    with suppress(OSError, UnicodeError):
+        if (bag / SITE_FILE).read_text(encoding="utf-8").startswith(HEADING):
+            shutil.rmtree(bag)
+            return
+    raise InputError(
+        "exists, and is not an earlier demo's bag that can be replaced", "choose another --out", file=bag
+    )
