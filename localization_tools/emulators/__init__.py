@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from localization_core.section import Section
-from localization_tools.emulators import dwm1001, dwm3001_cli, loco
+from localization_tools.emulators import dwm1001, dwm3001_cli, loco, uci
 from localization_tools.emulators.base import Emulator, Paths
 from uwb_tdoa.settings import UwbSettings
 
@@ -13,6 +13,8 @@ EMULATORS: Mapping[str, Callable[[Section, UwbSettings, Paths, np.random.Generat
     "dwm1001": dwm1001.create,
     "dwm3001_cli": dwm3001_cli.create,
     "loco": loco.create,
+    "dwm3001_uci": uci.create,
+    "sr150": uci.create,
 }
 
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from localization_core.driver import Driver
 from localization_core.section import Section
-from uwb_tdoa.devices import dwm1001, dwm3001_cli, loco
+from uwb_tdoa.devices import dwm1001, dwm3001_cli, loco, uci
 from uwb_tdoa.measurements import UwbRound
 from uwb_tdoa.settings import UwbSettings
 
@@ -35,6 +35,8 @@ DEVICES: Mapping[str, Device] = {
     "dwm1001": dwm1001,
     "dwm3001_cli": dwm3001_cli,
     "loco": loco,
+    "dwm3001_uci": uci.DWM3001,
+    "sr150": uci.SR150,
 }
 
 
