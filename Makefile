@@ -19,10 +19,8 @@ lint:
 
 demo: export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 demo: export ROS_DOMAIN_ID := $(DEMO_DOMAIN_ID)
-demo: export ROS_STATIC_PEERS :=
-demo: export ROS_DISCOVERY_SERVER :=
 demo:
-	$(ROS_ENV) indoor-loc demo --out out/demo
+	env -u ROS_STATIC_PEERS -u ROS_DISCOVERY_SERVER $(ROS_ENV) indoor-loc demo --out out/demo
 
 # After a change to the dependencies. Needs uv; keeps the locked versions that still fit.
 lock:
