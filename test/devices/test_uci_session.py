@@ -239,6 +239,15 @@ def test_a_lost_command_is_sent_again(lost):
     assert len(rig.sent) == 6 and rig.commands().count(lost) == 2
 
 
+@pytest.mark.parametrize(("lost", "resets"), [("4200", 1), ("4100", 2)])
+def test_an_answer_may_be_lost_together_with_its_notification(lost, resets):
+    rig = Rig(QORVO)
+    rig.to_host = once(f"{lost}00", lambda *_: b"")
+    rig.assert_measures(within=3)
+    assert not rig.to_host.pending and rig.commands().count("2000") == resets
+    assert not any("refuses" in finding.message for finding in rig.findings)
+
+
 def test_a_request_to_repeat_is_met_at_once():
     rig = Rig(QORVO)
     rig.to_host = once("400200", lambda *_: bytes.fromhex("60 07 00 01 0a"))

@@ -40,10 +40,16 @@ class Exchange:
         self._deadline = -float("inf")
 
     @property
+    def status(self) -> int | None:
+        """That of the response, once there is one."""
+        return self.response[0] if self.response else None
+
+    @property
     def succeeded(self) -> bool:
         """A repeat of a command that already took effect is refused, so the state counts as well."""
-        accepted = self.response is not None and self.response[0] == Status.OK
-        return accepted or (self.reached and self._sent > 1)
+        starting = self.request.session_state == SessionState.ACTIVE
+        took_effect = self.reached or (starting and self.status == Status.SESSION_ACTIVE)
+        return self.status == Status.OK or (took_effect and self._sent > 1)
 
     def hear(self, message: Message, now: float) -> None:
         """Take note of a message, which may concern something else."""
@@ -72,7 +78,7 @@ class Exchange:
         if self.response is None:
             return self._sent >= self.request.attempts and now >= self._deadline
         awaited = self.request.device_state is not None or self.request.session_state is not None
-        return not awaited or self.reached or self.response[0] != Status.OK or now >= self._deadline
+        return not awaited or self.reached or self.status != Status.OK or now >= self._deadline
 
     def _answered(self, payload: bytes, now: float) -> None:
         if payload[0] == Status.RETRY and self._sent < self.request.attempts:

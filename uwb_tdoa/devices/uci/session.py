@@ -68,10 +68,16 @@ class Session:
     def _open(self) -> Generator[Exchange, None, bytes]:
         session_id = self._settings.session_id.to_bytes(4, "little")
         request = _request(Command.SESSION_INIT, session_id + _RANGING_SESSION, SessionState.INIT)
-        opened = yield from _require(request, "check uwb.device.session_id, or power the module off and on")
+        opened = Exchange(request)
+        yield opened
+        if opened.status == Status.DUPLICATE_SESSION and not opened.succeeded:
+            raise SessionError(
+                "the module's answer to SESSION_INIT was lost: if this repeats, check the cable"
+            )
+        _check(opened, "check uwb.device.session_id, or power the module off and on")
         # FiRa 2.0 answers with a handle and 1.x goes by the id. If that is lost, the state names it.
         answered = (opened.response or b"")[1:5]
-        if len(answered) == len(session_id) and opened.response and opened.response[0] == Status.OK:
+        if opened.status == Status.OK and len(answered) == len(session_id):
             return answered
         return opened.handle or session_id
 
@@ -82,7 +88,7 @@ class Session:
         payload = handle + bytes([len(parameters)]) + values
         configured = Exchange(_request(Command.SET_APP_CONFIG, payload, SessionState.IDLE))
         yield configured
-        if configured.response and configured.response[0] != Status.OK:
+        if configured.response and configured.status != Status.OK:
             raise SessionError(self._explain_rejection(configured.response))
         _check(configured, "check the cable and the module's power")
         if settings.downlink:
@@ -118,6 +124,6 @@ def _check(exchange: Exchange, remedy: str) -> None:
     if exchange.succeeded:
         return
     name = exchange.request.name
-    if exchange.response is None:
+    if exchange.status is None:
         raise SessionError(f"the module does not answer {name}: {remedy}")
-    raise SessionError(f"the module refuses {name} ({describe(Status, exchange.response[0])}): {remedy}")
+    raise SessionError(f"the module refuses {name} ({describe(Status, exchange.status)}): {remedy}")
