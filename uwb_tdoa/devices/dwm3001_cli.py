@@ -7,25 +7,22 @@ from localization_core.driver import Driver
 from localization_core.findings import Level
 from localization_core.section import Section
 from uwb_tdoa.devices.dwm3001_cli_codec import CliDecoder, Report
-from uwb_tdoa.devices.ids import AnchorIds
+from uwb_tdoa.devices.ids import AnchorIds, read_address
 from uwb_tdoa.devices.scripted import Script, ScriptedDriver
 from uwb_tdoa.measurements import Range, RangeRound, UwbRound
 from uwb_tdoa.settings import UwbSettings
 
 BAUD = 115_200
 
-_OPTIONS = {  # site key: the option of INITF, the firmware's default, lowest, highest
-    "session_id": ("ID", 42, 0, 2**32 - 1),
-    "channel": ("CHAN", 9, 5, 9),
-    "preamble_code": ("PCODE", 10, 9, 12),
-    "slot_duration": ("SLOT", 2400, 1, 0xFFFF),
-    "slots_per_round": ("ROUND", 25, 1, 0xFF),
-    "interval_ms": ("BLOCK", 200, 1, 60_000),
-    "address": ("ADDR", 0, 0, 0xFFFF),
-}
-KEYS = (*_OPTIONS, "start_command")
+KEYS = (
+    *("session_id", "address", "peers", "channel", "preamble"),
+    *("slots", "slot_duration", "interval", "start_command"),
+)
 
-_CHANNELS = (5, 9)
+_SLOT_UNITS_PER_SECOND = 1_200_000
+_MOST_PEERS = 8
+"""FiRa's limit on the responders of one session."""
+
 _STOP = b"STOP\r\n"
 
 _ANSWER = 0.5
@@ -53,23 +50,37 @@ class _Cue(Enum):
 def configure(section: Section, settings: UwbSettings) -> Callable[[], Driver[UwbRound]]:
     """See `Device.configure`."""
     ids = AnchorIds(section, settings)
-    values = {
-        key: section.integer(key, default, low=low, high=high)
-        for key, (_, default, low, high) in _OPTIONS.items()
-    }
-    if values["channel"] not in _CHANNELS:
-        raise section.error("channel", f"cannot be {values['channel']}", "use 5 or 9")
-    if values["address"] in ids.addresses.values():
-        problem = f"is {values['address']}, the same as the anchor '{ids.name(values['address'])}'"
-        raise section.error("address", problem, "give the tag an 'address' that no anchor has")
-    peers = ",".join(map(str, ids.addresses.values()))
-    options = [f"-{_OPTIONS[key][0]}={value}" for key, value in values.items()]
-    options.append(f"-MULTI -PADDR=[{peers}]" if len(ids.addresses) > 1 else f"-PADDR={peers}")
-    command = section.text("start_command", " ".join(["INITF", *options]))
+    interval = section.number("interval", 0.2, low=0.001, high=10.0)
+    given = "start_command" in section
+    command = section.text("start_command") if given else _initf(section, ids, interval)
     if not (command.isascii() and command.isprintable()):
         raise section.error("start_command", "is not one line of ASCII", "write it as you would type it")
-    quiet = max(_QUIET, _QUIET_ROUNDS * values["interval_ms"] / 1000)
-    return lambda: CliDriver(ids, f"{command}\r\n".encode(), quiet)
+    return lambda: CliDriver(ids, f"{command}\r\n".encode(), max(_QUIET, _QUIET_ROUNDS * interval))
+
+
+def _initf(section: Section, ids: AnchorIds, interval: float) -> str:
+    """The defaults are the firmware's. All are sent, since the board may have saved others."""
+    address = read_address(section, "address", section.text("address", "0"))
+    if address in ids.addresses.values():
+        problem = f"is the same as the anchor '{ids.name(address)}'"
+        raise section.error("address", problem, "give the tag an 'address' that no anchor has")
+    names = section.texts("peers") if "peers" in section else ids.addresses
+    peers = list(dict.fromkeys(str(read_address(section, "peers", name)) for name in names))
+    if not 1 <= len(peers) <= _MOST_PEERS:
+        remedy = f"list from 1 to {_MOST_PEERS} of the anchors as 'peers'"
+        raise section.error("peers", f"comes to {len(peers)} anchors", remedy)
+    slot = section.number("slot_duration", 0.002, low=0.0001, high=0.05)
+    options = {
+        "CHAN": section.choice("channel", ("5", "9"), "9"),
+        "PCODE": section.integer("preamble", 10, low=9, high=32),
+        "SLOT": round(slot * _SLOT_UNITS_PER_SECOND),
+        "BLOCK": round(interval * 1000),
+        "ROUND": section.integer("slots", 25, low=2, high=255),
+        "ID": section.integer("session_id", 42, low=0, high=2**32 - 1),
+        "ADDR": address,
+    }
+    to_peers = f"-MULTI -PADDR=[{','.join(peers)}]" if len(peers) > 1 else f"-PADDR={peers[0]}"
+    return " ".join(["INITF", *(f"-{name}={value}" for name, value in options.items()), to_peers])
 
 
 class CliDriver(ScriptedDriver):

@@ -8,6 +8,13 @@ from uwb_tdoa.settings import UwbSettings
 _SPELLINGS = {16: re.compile(r"(0[xX])?[0-9a-fA-F]{1,32}"), 10: re.compile(r"[0-9]{1,32}")}
 
 
+def read_address(section: Section, key: str, text: str, highest: int = 0xFFFF) -> int:
+    """A hexadecimal address given under `key`, spelt as an anchor's id may be."""
+    if not _SPELLINGS[16].fullmatch(text) or int(text, 16) > highest:
+        raise section.error(key, f"holds '{text}'", f"write a hexadecimal address from 0 to {highest:X}")
+    return int(text, 16)
+
+
 class AnchorIds:
     """The site's anchors as addresses. Letter case, leading zeros and `0x` make no difference.
 

@@ -30,7 +30,6 @@ _REVIEW = 1.0
 
 
 class _Cue(Enum):
-    TEXT = auto()
     FRAME = auto()
     PACKET = auto()
     ROUND = auto()
@@ -59,11 +58,13 @@ class LocoDriver(ScriptedDriver):
         self._decoder = SnifferDecoder()
         self._builder = RoundBuilder(ids.name)
         self._last_step = -math.inf
+        self._prints_text = False
 
     def _receive(self, data: bytes) -> Iterator[DifferenceRound]:
         frames, rounds = self._decoder.feed(data), []
         for frame in frames:
-            self._heard |= {_Cue.FRAME} if frame.binary else {_Cue.FRAME, _Cue.TEXT}
+            self._heard.add(_Cue.FRAME)
+            self._prints_text = not frame.binary
             packet = parse_packet(frame)
             if packet and packet.kind in self._kinds:
                 self._heard.add(_Cue.PACKET)
@@ -79,7 +80,8 @@ class LocoDriver(ScriptedDriver):
     def _converse(self) -> Script:
         while True:
             # Only a node that has shown itself to be a sniffer is sent a key.
-            key = BINARY_KEY if self._binary and _Cue.TEXT in self._heard else b""
+            key = BINARY_KEY if self._binary and self._prints_text else b""
+            self._prints_text = False
             self._heard.clear()
             yield from self._wait(_REVIEW, send=key)
             if _Cue.ROUND not in self._heard:
