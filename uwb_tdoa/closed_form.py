@@ -41,11 +41,12 @@ def closed_form(anchors: Array, lengths: Array, height: float | None, *, common_
         base[:, :-1] ** 2 @ signs - base[:, -1],
     )
     candidates: Array = (base + roots[..., None] * weakest)[..., :free].reshape(-1, free) + centre
-    return candidates[np.isfinite(candidates).all(axis=1)]
+    return candidates
 
 
 def _roots(a: Array, b: Array, c: Array) -> Array:
     """(2, n) roots of a x^2 + b x + c. Noise can make them complex; their sizes are then kept as real."""
     half = -(b + np.copysign(np.sqrt(np.abs(b * b - 4 * a * c)), b)) / 2
     with np.errstate(all="ignore"):
-        return np.nan_to_num(np.array([half / a, c / half]), nan=0.0, posinf=0.0, neginf=0.0)
+        roots = np.array([half / a, c / half])
+    return np.where(np.isfinite(roots), roots, 0.0)

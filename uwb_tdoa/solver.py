@@ -62,7 +62,7 @@ def solve(equations: Equations) -> Solution | str:
 
 
 def _search(equations: Equations) -> list[Array]:
-    """The best few distinct minima of a robust cost, which ignores correlation so that outliers stay apart."""
+    """The best few minima of a robust cost, which ignores correlation so that outliers stay apart."""
     mix = equations.even_mix()
     mix /= np.sqrt(((mix @ equations.noise) * mix).sum(axis=1))[:, None]
     found = minimize(
@@ -95,7 +95,7 @@ def _refine(equations: Equations, start: Array) -> Solution:
 def _leave_out(equations: Equations, position: Array) -> tuple[Array, tuple[tuple[str, ...], ...]]:
     """The noise with no trust in what disagrees with `position`, and the names of those things.
 
-    Baarda's w-test, worst first. A suspect is an anchor, which spoils every value that names it, or one value.
+    Baarda's w-test, worst first. A suspect is one value, or an anchor with every value that names it.
     """
     each = np.eye(len(equations.values))
     suspects = np.hstack((equations.signs, each))

@@ -26,7 +26,7 @@ _FLIGHT_BAND = 1.5  # metres; landmarks that span less height are taken for a ce
 
 
 class FigureOfEight:
-    """Turns both ways, pauses, and never slides sideways. Flies up and down if the robot is free in height."""
+    """Turns both ways, pauses, and never slides sideways. Flies if the robot is free in height."""
 
     def __init__(self, landmarks: Array, robot: Robot) -> None:
         self._centre, self._turn, self._half = _fit_eight(landmarks[:, :2])

@@ -29,6 +29,7 @@ BLOCK_DETOUR = (0.2, 1.2)  # metres
 
 ECHO_CHANCE = 0.005  # a late reflection is taken for the first path
 ECHO_DETOUR = (0.5, 20.0)  # metres, even on a logarithmic scale
+_LOG_ECHO_DETOUR = (math.log(ECHO_DETOUR[0]), math.log(ECHO_DETOUR[1]))
 
 DROPOUT = 0.03
 DROPOUT_BLOCKED = 0.3
@@ -43,7 +44,7 @@ class UwbRadio:
         self._settings, self._seed = settings, seed
         self._ids = list(settings.anchors)
         self.anchors: Array = np.array(list(settings.anchors.values()))
-        self._reach = _reach(self.anchors)
+        self._reach = likely_reach(self.anchors)
 
         rng, count = chance(seed, "uwb"), len(self._ids)
         self._scale = 1 + rng.normal(0.0, SCALE_ERROR)
@@ -67,7 +68,7 @@ class UwbRadio:
         ripple = np.sin(self._waves[near] @ antenna + self._phases[near]).sum(axis=1)
         error = self._offsets[near] + MULTIPATH * math.sqrt(2 / MULTIPATH_WAVES) * ripple
         error += JITTER * (1 + blocked) * rng.standard_t(JITTER_FREEDOM, count)
-        echo = (rng.random(count) < ECHO_CHANCE) * np.exp(rng.uniform(*np.log(ECHO_DETOUR), count))
+        echo = (rng.random(count) < ECHO_CHANCE) * np.exp(rng.uniform(*_LOG_ECHO_DETOUR, count))
         lengths = self._scale * distances + self._settings.sigma * error + blocked * detour + echo
 
         fading = (distances / self._reach) ** 8  # next to nothing until the last fifth of the reach
@@ -88,8 +89,8 @@ def difference_round(t: float, paths: Mapping[str, float]) -> DifferenceRound | 
     return DifferenceRound(t, differences) if differences else None
 
 
-def _reach(anchors: Array) -> float:
-    """A site whose anchors are far apart must have radios that carry further."""
+def likely_reach(anchors: Array) -> float:
+    """Metres. A site whose anchors are far apart must have radios that carry further."""
     sample = anchors[:: max(1, len(anchors) // 32)]
     apart = np.sort(np.linalg.norm(sample[:, None] - anchors, axis=2), axis=1)
     third_neighbour = apart[:, min(3, len(anchors) - 1)]
