@@ -1,0 +1,1 @@
+"""The RFID readers that the driver node can talk to."""

@@ -1,0 +1,127 @@
+"""A reader's `device` in the site file, and what is known of each type before it is asked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from localization_core.section import Section
+
+_BAUD, _LOWEST_BAUD, _HIGHEST_BAUD = 115_200, 300, 12_000_000
+"""As all three families are shipped, and the range of USB serial adapters."""
+
+_ROUND_TIME = 0.1
+"""Seconds. A few passes over a few dozen tags, in which a sweeping antenna turns by some degrees."""
+
+_LONGEST_BURST = 0.5
+"""Seconds. A timed read cannot be cut short, and has to end within the link's stop sequence."""
+
+_MAX_ROUND_TIME = 1.0
+"""Seconds. Time for a few hundred tags; in a longer round a moving antenna has no one pose."""
+
+_MAX_TEMPERATURE = 70.0
+"""Degrees Celsius. Our choice, well below the 85 to which industrial electronics are rated."""
+
+_R2000_LOWEST_TEMPORARY = 20.0
+"""dBm. Lower temporary powers are accepted by some firmware, but are not documented to take effect."""
+
+
+@dataclass(frozen=True)
+class Model:
+    """One `type` of reader."""
+
+    regions: Mapping[str, tuple[int, ...]]
+    """By name, in the family's own terms."""
+    ports: int
+    power_range: tuple[float, float]
+    volatile_power: bool
+    """Whether there is good reason to think that a change of power leaves the flash alone."""
+    duty_cycle: float
+
+
+# Codes to try in turn: the Nano lacks the whole North American band, and has two parts of it instead.
+_THINGMAGIC_REGIONS = {
+    "us": (0x01, 0x0D, 0x0E),
+    "eu": (0x08,),
+    "china": (0x06,),
+    "korea": (0x09,),
+    "japan": (0x05,),
+    "india": (0x04,),
+    "australia": (0x0B,),
+    "new_zealand": (0x0C,),
+}
+_M100_REGIONS = {"us": (2,), "eu": (3,), "china": (1,), "china_800": (4,), "korea": (6,)}
+# The code, then the first and last channel, which keep clear of the band's edges.
+_R2000_REGIONS = {"us": (1, 8, 58), "eu": (2, 2, 5), "china": (3, 44, 52)}
+
+# It has no thermometer, so it rests for half of the time.
+_M100 = Model(_M100_REGIONS, 1, (0.0, 26.0), volatile_power=False, duty_cycle=0.5)
+
+MODELS: Mapping[str, Model] = {
+    "thingmagic": Model(_THINGMAGIC_REGIONS, 4, (0.0, 33.0), volatile_power=True, duty_cycle=1.0),
+    "m100": _M100,
+    "r200": _M100,
+    "r2000": Model(_R2000_REGIONS, 8, (0.0, 33.0), volatile_power=True, duty_cycle=1.0),
+}
+
+
+@dataclass(frozen=True)
+class DeviceSettings:
+    """The keys of `device`; docs/rfid-readers.md explains them."""
+
+    type: str
+    port: str
+    baud: int
+    region: str
+    round_time: float
+    max_round_time: float
+    duty_cycle: float
+    max_temperature: float
+    volatile_power: bool
+
+    @property
+    def model(self) -> Model:
+        """What is known of the type."""
+        return MODELS[self.type]
+
+    def objection(self, powers: Sequence[float]) -> tuple[str, str] | None:
+        """Why the reader cannot step through `powers`, and the remedy."""
+        low, high = self.model.power_range
+        if self.type == "r2000" and self.volatile_power:
+            low = _R2000_LOWEST_TEMPORARY
+        for power in powers:
+            if not low <= power <= high:
+                return f"cannot hold {power:g}", f"give this reader {low:g} to {high:g} dBm"
+            if self.type == "r2000" and power != round(power):
+                return f"cannot hold {power:g}", "give this reader whole dBm"
+        if len(set(powers)) > 1 and not self.volatile_power:
+            remedy = (
+                "give one power, or add 'volatile_power: true' to the device if it forgets its power when off"
+            )
+            return "holds several powers, but each change may wear this reader's flash", remedy
+        return None
+
+
+def read_device(section: Section) -> DeviceSettings:
+    """Read and check a reader's `device`."""
+    timing = ("round_time", "max_round_time", "duty_cycle")
+    section.allow("type", "port", "baud", "region", *timing, "max_temperature", "volatile_power")
+    name = section.choice("type", MODELS)
+    model = MODELS[name]
+    if "region" not in section:
+        remedy = f"add the one that the robot works in: {', '.join(model.regions)}"
+        raise section.error("region", "is missing, and the permitted frequencies depend on it", remedy)
+    if model is _M100 and "max_temperature" in section:
+        raise section.error(
+            "max_temperature", "needs a thermometer, which this reader lacks", "use duty_cycle"
+        )
+    round_time = section.number("round_time", _ROUND_TIME, low=0.02, high=_LONGEST_BURST)
+    return DeviceSettings(
+        type=name,
+        port=section.text("port"),
+        baud=section.integer("baud", _BAUD, low=_LOWEST_BAUD, high=_HIGHEST_BAUD),
+        region=section.choice("region", model.regions),
+        round_time=round_time,
+        max_round_time=section.number("max_round_time", _MAX_ROUND_TIME, low=round_time, high=10.0),
+        duty_cycle=section.number("duty_cycle", model.duty_cycle, low=0.05, high=1.0),
+        max_temperature=section.number("max_temperature", _MAX_TEMPERATURE, low=45.0, high=100.0),
+        volatile_power=section.flag("volatile_power", default=model.volatile_power),
+    )
