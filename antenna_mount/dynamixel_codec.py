@@ -1,0 +1,141 @@
+"""Dynamixel Protocol 2.0 and the control table of the X series, after ROBOTIS's e-manual. No I/O."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+BROADCAST, LAST_ID = 0xFE, 252
+STATUS, SYNC_READ, SYNC_WRITE = 0x55, 0x82, 0x83
+ALERT = 0x80
+"""The bit of a status packet's error byte that says to look at `HARDWARE_ERROR`."""
+
+TICKS_PER_TURN = 4096
+MAX_EXTENDED = 1048575
+"""Ticks either way that a goal may be in extended position mode."""
+SPEED_UNIT = 0.229 * TICKS_PER_TURN / 60
+"""Ticks per second."""
+ACCELERATION_UNIT = 214.577 * TICKS_PER_TURN / 3600
+"""Ticks per second squared."""
+WATCHDOG_UNIT = 0.02
+"""Seconds."""
+
+VELOCITY_MODE, POSITION_MODE, EXTENDED_MODE = 1, 3, 4
+TIME_PROFILE, TORQUE_AT_GOAL = 0x04, 0x08
+"""Bits of `DRIVE_MODE`."""
+HARDWARE_ERRORS = {
+    0x01: "wrong voltage",
+    0x04: "overheating",
+    0x08: "an encoder fault",
+    0x10: "an electrical fault",
+    0x20: "overload",
+}
+
+
+class Register(NamedTuple):
+    """An item of the control table. Those below `TORQUE` are in EEPROM."""
+
+    address: int
+    size: int
+
+    def encode(self, value: int) -> bytes:
+        """Its bytes. All are taken as signed, which only the watchdog's -1 and the motion values need."""
+        return value.to_bytes(self.size, "little", signed=True)
+
+
+DRIVE_MODE = Register(10, 1)
+OPERATING_MODE = Register(11, 1)
+VELOCITY_LIMIT = Register(44, 4)
+TORQUE = Register(64, 1)
+HARDWARE_ERROR = Register(70, 1)
+WATCHDOG = Register(98, 1)
+GOAL_VELOCITY = Register(104, 4)
+PROFILE_ACCELERATION = Register(108, 4)
+PROFILE_VELOCITY = Register(112, 4)
+GOAL_POSITION = Register(116, 4)
+PRESENT_POSITION = Register(132, 4)
+
+_HEADER = b"\xff\xff\xfd\x00"
+_PLAIN, _STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
+_PREFIX = len(_HEADER) + 3
+"""Bytes up to the end of the length field."""
+_MIN_LENGTH, _MAX_LENGTH = 3, 1024
+"""An instruction and a CRC; more than a whole control table."""
+_POLYNOMIAL = 0x8005
+
+
+class Packet(NamedTuple):
+    """One frame, unstuffed. A status packet's parameters begin with its error byte."""
+
+    id: int
+    instruction: int
+    parameters: bytes = b""
+
+
+def _crc_of_byte(byte: int) -> int:
+    value = byte << 8
+    for _ in range(8):
+        value = (value << 1 ^ (_POLYNOMIAL if value & 0x8000 else 0)) & 0xFFFF
+    return value
+
+
+_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
+
+
+def _crc(data: bytes) -> bytes:
+    value = 0
+    for byte in data:
+        value = (value << 8 & 0xFFFF) ^ _CRC_TABLE[value >> 8 ^ byte]
+    return _word(value)
+
+
+def _word(value: int) -> bytes:
+    return value.to_bytes(2, "little")
+
+
+def encode(packet: Packet) -> bytes:
+    """The frame on the wire."""
+    body = (bytes([packet.instruction]) + packet.parameters).replace(_PLAIN, _STUFFED)
+    frame = _HEADER + bytes([packet.id]) + _word(len(body) + 2) + body
+    return frame + _crc(frame)
+
+
+def sync_read(register: Register, ids: Iterable[int]) -> bytes:
+    """Ask several servos, which answer in turn."""
+    return encode(Packet(BROADCAST, SYNC_READ, _word(register.address) + _word(register.size) + bytes(ids)))
+
+
+def sync_write(register: Register, values: Mapping[int, int]) -> bytes:
+    """Give each servo its value. Nobody answers, whatever a servo's status return level is."""
+    entries = b"".join(bytes([servo]) + register.encode(value) for servo, value in values.items())
+    return encode(Packet(BROADCAST, SYNC_WRITE, _word(register.address) + _word(register.size) + entries))
+
+
+def signed(data: bytes) -> int:
+    """The value of a register's bytes."""
+    return int.from_bytes(data, "little", signed=True)
+
+
+class Decoder:
+    """Finds packets in a stream. Stuffing keeps the header out of a packet, so each header starts afresh."""
+
+    def __init__(self) -> None:
+        self._buffer = b""
+
+    def feed(self, data: bytes) -> list[Packet]:
+        """The packets that `data` completes."""
+        stream, packets, at = self._buffer + data, [], 0
+        while (start := stream.find(_HEADER, at)) >= 0:
+            length = int.from_bytes(stream[start + _PREFIX - 2 : start + _PREFIX], "little")
+            end, at = start + _PREFIX + length, start + len(_HEADER)
+            if len(stream) < start + _PREFIX or (length <= _MAX_LENGTH and len(stream) < end):
+                if stream.find(_HEADER, at) < 0:
+                    self._buffer = stream[start:]
+                    return packets
+            elif (
+                _MIN_LENGTH <= length <= _MAX_LENGTH
+                and _crc(stream[start : end - 2]) == stream[end - 2 : end]
+            ):
+                body = stream[start + _PREFIX : end - 2].replace(_STUFFED, _PLAIN)
+                packets.append(Packet(stream[at], body[0], body[1:]))
+                at = end
+        self._buffer = stream[max(at, len(stream) - len(_HEADER) + 1) :]
+        return packets
