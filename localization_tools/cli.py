@@ -28,9 +28,7 @@ BY_SIGNAL = 128
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     try:
-        args = _parser().parse_args(argv)
-        status: int = args.run_command(args)
-        sys.stdout.flush()  # here, so that a closed pipe is noticed while it can still be caught
+        return _run(argv)
     except LocalizationError as error:
         print(f"indoor-loc: {error}", file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILURE
@@ -39,7 +37,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more at exit
         return BY_SIGNAL + signal.SIGPIPE
-    return status
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    try:
+        args = _parser().parse_args(argv)
+        return int(args.run_command(args))
+    finally:
+        sys.stdout.flush()  # here, so that a closed pipe is noticed while it can still be caught
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -4,20 +4,21 @@ A recorder that loses power leaves no index, and rosbags refuses such a file as 
 """
 
 import bz2
-import sqlite3
 import struct
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
 from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
+
+from localization_tools.logs import sqlite_pages
 
 _MAX_RECORD = 2**28
 """Bytes. Far above a chunk of camera images; a longer record is a corrupt length."""
 
 _BLOCK = 2**16
-_DAMAGE = (struct.error, LookupError, ValueError, EOFError, OSError, RuntimeError)
+_DAMAGE = (struct.error, LookupError, ValueError, EOFError, OSError, RuntimeError, OverflowError)
 """What unpacking, looking up and decompressing raise at the damage."""
 
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
@@ -132,13 +133,18 @@ def _scan_ros1(path: Path) -> Iterator[Stored]:
 
 
 def _scan_sqlite(path: Path) -> Iterator[Stored]:
-    uri = f"{path.resolve().as_uri()}?immutable=1"
-    with suppress(sqlite3.Error, *_DAMAGE), closing(sqlite3.connect(uri, uri=True)) as database:
-        database.execute("PRAGMA writable_schema = ON")  # accepts a file shorter than its header says
-        topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
-        for topic, time_ns, data in database.execute("SELECT topic_id, timestamp, data FROM messages"):
-            name, msgtype = topics[topic]
-            yield Stored(name, msgtype, time_ns, data)
+    topics: dict[int, tuple[str, str]] = {}
+    messages: dict[int, tuple[int, int, bytes]] = {}
+    with path.open("rb") as file, suppress(*_DAMAGE):
+        for row_id, values in sqlite_pages.rows(file):
+            match values:  # the tables are told apart by their columns; an id is stored as None
+                case [None, int(topic), int(time_ns), bytes(data)]:
+                    messages[row_id] = (topic, time_ns, data)
+                case [None, bytes(name), bytes(msgtype), b"cdr", *_]:
+                    topics[row_id] = (name.decode(), msgtype.decode())
+    for _, (topic, time_ns, data) in sorted(messages.items()):
+        if topic in topics:
+            yield Stored(*topics[topic], time_ns, data)
 
 
 SCANNERS: dict[str, Callable[[Path], Iterator[Stored]]] = {

@@ -22,6 +22,9 @@ _DELIMITERS = ",;\t|"
 _RECENT_ROWS = 20
 """Enough to know how few digits a complete last value can have."""
 
+_ENOUGH_DIGITS = 3
+"""A value cut after the millimetres does no harm."""
+
 _FORMULA = re.compile(r"'*[=+\-@]")
 """Text that a spreadsheet would run. It is written behind one more apostrophe."""
 
@@ -84,7 +87,7 @@ def _without_cut_line(path: Path, body: str, header: _Header, warnings: list[str
 
     width = len(header.names)
     complete = min((shape(line) for line in recent if shape(line)[0] == width), default=(width, 1))
-    if shape(last) >= complete:
+    if shape(last) >= min(complete, (width, _ENOUGH_DIGITS)):
         return body
     line = header.line + body.count("\n") + 1
     warnings.append(f"{path}:{line}: the last line is cut short, so it was left out.")
@@ -137,6 +140,11 @@ def _text(cell: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
+def _is_comment(row: list[str], width: int) -> bool:
+    """A full row that begins with `#VALUE!` or an id like `#1` is none."""
+    return row[0].startswith("# " if len(row) >= width else "#")
+
+
 def _split(path: Path, body: str, header: _Header) -> _Cells:
     delimiter, width = header.delimiter, len(header.names)
     lines = body.rstrip("\n").split("\n")
@@ -156,10 +164,10 @@ def _split_irregular(path: Path, body: str, header: _Header) -> _Cells:
     line = header.line + 1
     try:
         for row in reader:
-            if "".join(row).strip() and not row[0].startswith("#"):
+            if "".join(row).strip() and not _is_comment(row, named):
                 if len(row) < named or "".join(row[width:]).strip():
                     remedy = "mend or delete the row; decimal commas need semicolons between the values"
-                    problem = f"has {len(row)} values where the header names {named}"
+                    problem = f"should have {named} values, but has {len(row)}"
                     raise InputError(problem, remedy, file=path, line=line)
                 cells += (row + [""] * width)[:width]
                 lines.append(line)

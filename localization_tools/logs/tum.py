@@ -31,7 +31,7 @@ def read_positions(path: Path) -> Array:
                 remedy = f"write eight numbers, '{' '.join(_FIELDS)}', or delete the line"
                 raise InputError("is not a TUM pose", remedy, file=path, line=number) from None
             rows.append((t, x, y, z))
-    positions = np.array(rows).reshape(-1, 4)
+    positions: Array = np.array(rows).reshape(-1, 4)
     positions = positions[np.isfinite(positions[:, 0]) & (np.abs(positions[:, 1:]) < MAX_COORDINATE).all(1)]
     if not len(positions):
         raise InputError("holds no pose", f"write lines of '{' '.join(_FIELDS)}'", file=path)

@@ -38,30 +38,33 @@ class HealthLog:
     def __init__(self, findings: Callable[[], list[Finding]]) -> None:
         self._findings = findings
         self._episodes: dict[tuple[Level, str, str], Episode] = {}
-        self.start = self.now = self._polled = math.nan
+        self.start = self._seen = self._now = self._polled = math.nan
 
     def advance(self, t: float) -> None:
         """Take the time of an odometry message or a tick."""
-        if math.isnan(self.start):
-            self.start = self._polled = t
-        if t - self.now > MAX_SILENCE:
-            self._note(Finding(Level.WARN, "recording", "no data moved the pose"), self.now, t)
-        self.now = t
+        previous, self._seen = self._seen, t
+        if math.isnan(self._now):
+            self.start = self._polled = previous if abs(t - previous) <= MAX_SILENCE else t
+        if not abs(t - previous) <= MAX_SILENCE:  # a stamp far from the last counts once the next agrees
+            return
+        if t - self._now > MAX_SILENCE:
+            self._note(Finding(Level.WARN, "recording", "has a gap, with no poses"), self._now, previous)
+        self._now = t
         if abs(t - self._polled) >= POLL_PERIOD:
             self._poll()
 
     def finish(self) -> list[Episode]:
         """The gravest first and, among equals, the longest."""
-        if self.now != self._polled and not math.isnan(self.now):
+        if self._now != self._polled and not math.isnan(self._now):
             self._poll()
         return sorted(self._episodes.values(), key=lambda episode: (-episode.finding.level, -episode.seconds))
 
     def _poll(self) -> None:
-        since = self._polled if 0 < self.now - self._polled <= MAX_SILENCE else self.now
+        since = self._polled if 0 < self._now - self._polled <= MAX_SILENCE else self._now
         for finding in self._findings():
             if finding.level > Level.OK:
-                self._note(finding, since, self.now)
-        self._polled = self.now
+                self._note(finding, since, self._now)
+        self._polled = self._now
 
     def _note(self, finding: Finding, since: float, until: float) -> None:
         key = (finding.level, finding.subject, _NUMBER.sub("", finding.message))  # counts change as it lasts

@@ -1,5 +1,6 @@
 """A finished replay, and what it comes to in figures and in words."""
 
+from collections import defaultdict
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,10 +9,14 @@ import numpy as np
 
 from localization_core.findings import Level
 from localization_core.geometry import Array
+from localization_core.observation import Source
 from localization_core.site import Site
 from localization_tools.logs import Recording
 from localization_tools.replay.run import Outcome
 from localization_tools.scoring import WARM_UP, Errors, Track, compare
+
+LASTING = 0.2
+"""The share of a run for which a landmark must draw warnings to be at fault. Less is a passing obstacle."""
 
 
 class Notice(NamedTuple):
@@ -58,7 +63,7 @@ class Result:
     @property
     def first_pose(self) -> float:
         """Seconds from the first odometry message or tick to the first pose."""
-        return float(self.track.t[0] - self.outcome.start)
+        return max(float(self.track.t[0] - self.outcome.start), 0.0)
 
     @property
     def duration(self) -> float:
@@ -87,6 +92,14 @@ class Result:
             if episode.last > WARM_UP or episode.finding.subject != "pose" or self.duration <= WARM_UP
         ]
         return sorted(notices, key=lambda notice: -notice.level)
+
+    @cached_property
+    def suspects(self) -> set[Source]:
+        """The landmarks that were warned of for long."""
+        seconds: dict[str, float] = defaultdict(float)
+        for episode in self.outcome.episodes:
+            seconds[episode.finding.subject] += episode.seconds
+        return {source for source in self.outcome.landmarks if seconds[str(source)] > LASTING * self.duration}
 
     def figures(self) -> dict[str, Any]:
         """The run in plain types, for JSON."""

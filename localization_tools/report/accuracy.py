@@ -33,8 +33,8 @@ def section(result: Result) -> Section:
         return Section("Uncertainty", text, [drawing.picture(figure, "The ellipse's size over time")])
     _error(axes, result.errors, result.outcome.start)
     text = (
-        f"The horizontal distance to the truth, from {WARM_UP:g} s on, over the semi-axes of the 95 % ellipse. "
-        "With an honest ellipse the truth is outside about one time in twenty."
+        f"The horizontal distance to the truth, from {WARM_UP:g} s on, over the semi-axes of the 95 % "
+        "ellipse. With an honest ellipse the truth is outside about one time in twenty."
     )
     picture = drawing.picture(figure, "The error and the ellipse over time")
     return Section("Error against the ellipse", text, [picture], [_scores(result, flies)])

@@ -9,7 +9,11 @@ from pose_fusion.results import Learnt
 _CLEAR = 3.0
 """Standard deviations from zero at which a value is more than noise."""
 
-_SHOWN_AS = {"": ("%", 100.0, 2), "rad/s": ("\N{DEGREE SIGN}/min", math.degrees(60.0), 2)}
+_SHOWN_AS = {
+    "": ("%", 100.0, 2),
+    "rad/m": ("\N{DEGREE SIGN}/m", math.degrees(1.0), 3),
+    "rad/s": ("\N{DEGREE SIGN}/min", math.degrees(60.0), 2),
+}
 """From a unit to one that is easier to picture: its name, the factor, and the decimals."""
 
 
@@ -18,8 +22,9 @@ def section(result: Result) -> Section | None:
     if not (result.outcome.calibration and result.outcome.residuals):
         return None
     text = (
-        "The calibration at the end of the run, with one standard deviation. The filter has corrected for all "
-        "of it. A scale of +2 % means that the sensor reads 2 % more than is true."
+        "The calibration at the end of the run, with one standard deviation. The filter has corrected for "
+        "all of it. A scale of +2 % means that the sensor reads 2 % more than is true; a noise "
+        "scale of +10 %, that it scatters 10 % more than the site's sigma led the filter to expect."
     )
     rows = [_row(learnt) for learnt in result.outcome.calibration]
     table = Table(["Quantity", "Of", "Value", "Uncertainty", "Clearly not zero"], rows, text_columns=2)

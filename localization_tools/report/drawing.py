@@ -8,6 +8,7 @@ from io import BytesIO
 
 import numpy as np
 from matplotlib import style
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -21,6 +22,8 @@ WIDTH = 9.6
 
 TIME_LABEL = "seconds since the start"
 _MAX_LABEL = 24
+_DPI = 130
+"""Sharp enough on a dense screen; the pixels are most of the page's size."""
 
 _STYLE = {
     "svg.hashsalt": "report",  # else the ids in the file are random
@@ -63,13 +66,17 @@ def new_figure(height: float) -> Figure:
 
 def picture(figure: Figure, description: str) -> Picture:
     """The figure with a legend on top, as SVG. What it marks as rasterized becomes pixels."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=len(entries))
+    legend = figure.legend(
+        list(entries.values()), list(entries), loc="outside upper center", ncols=len(entries)
+    )
+    for line in legend.get_lines():
+        line.set(markersize=7, alpha=1.0)  # a single faint dot would not be seen
     svg = BytesIO()
-    figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    figure.savefig(svg, format="svg", dpi=_DPI, metadata={"Date": None, "Creator": None})
     return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}", description)
 
 

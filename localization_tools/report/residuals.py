@@ -50,7 +50,6 @@ def section(result: Result) -> Section | None:
     """Present if the site has anchors."""
     if not result.outcome.landmarks:
         return None
-    warned = {notice.subject for notice in result.notices}
     series = _gather(result)
     text = (
         "A residual is what was measured minus what the filter expected, after calibration. Those of a sound "
@@ -58,14 +57,14 @@ def section(result: Result) -> Section | None:
         "rejections to something in the way. A difference counts for both of its anchors."
     )
     if len(series) > _PANELS:
-        series.sort(key=lambda one: (str(one.source) not in warned, -int((~one.used).sum())))
-        text += f" Drawn are the {_PANELS} with warnings or with the most rejections."
+        series.sort(key=lambda one: (one.source not in result.suspects, -int((~one.used).sum())))
+        text += f" Drawn are the {_PANELS} that are suspect or have the most rejections."
     pictures = [_panels(series[:_PANELS])] if series else []
-    rows = [Row(_cells(one), str(one.source) in warned) for one in series]
+    rows = [Row(_cells(one), one.source in result.suspects) for one in series]
     heard = {one.source for one in series}
     for source in result.outcome.landmarks:
         if source not in heard:
-            rows.append(Row([source.id, "never heard", "0", *[NOTHING] * 3], str(source) in warned))
+            rows.append(Row([source.id, "never heard", "0", *[NOTHING] * 3], source in result.suspects))
     headings = ["Anchor", "Measurement", "Count", "Rejected", "Median residual", "Spread"]
     return Section("Residuals and rejections", text, pictures, [Table(headings, rows, text_columns=2)])
 
@@ -73,9 +72,13 @@ def section(result: Result) -> Section | None:
 def _gather(result: Result) -> list[Series]:
     """A difference is its last source's path minus the first's, so for the first its sign is turned."""
     rows: dict[tuple[Source, str], list[tuple[float, float, bool]]] = defaultdict(list)
-    for t, kind, sources, value, _, used in result.outcome.residuals:
+    residuals = result.outcome.residuals
+    # An impossible value never became an observation of some kind, so it joins its source's other rows.
+    usual = {source: row.kind for row in residuals if not math.isnan(row.value) for source in row.sources}
+    for t, kind, sources, value, _, used in residuals:
         for source in sources:
-            rows[source, kind].append((t, value if source == sources[-1] else -value, used))
+            key = (source, usual.get(source, kind) if math.isnan(value) else kind)
+            rows[key].append((t, value if source == sources[-1] else -value, used))
     series = []
     for source, kind in sorted(rows):
         times, values, flags = np.array(rows[source, kind]).T

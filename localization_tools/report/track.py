@@ -70,11 +70,10 @@ def _ellipses(axes: Axes, track: Track) -> None:
 
 def _landmarks(axes: Axes, result: Result) -> None:
     landmarks = result.outcome.landmarks
-    warned = {notice.subject for notice in result.notices}
-    suspects = [source for source in landmarks if str(source) in warned]
-    sound = [source for source in landmarks if str(source) not in warned]
+    suspects = [source for source in landmarks if source in result.suspects]
+    sound = [source for source in landmarks if source not in result.suspects]
     few = len(landmarks) <= _MAX_NAMED
-    for sources, name, colour in ((sound, "anchor", drawing.INK), (suspects, "with a warning", drawing.RED)):
+    for sources, name, colour in ((sound, "anchor", drawing.INK), (suspects, "suspect", drawing.RED)):
         if sources:
             x, y, _ = np.transpose([landmarks[source] for source in sources])
             axes.plot(x, y, "^", color=colour, ms=8 if few else 3, label=name, zorder=5, rasterized=not few)

@@ -51,9 +51,9 @@ def key_figures(result: Result) -> dict[str, str]:
         figures["RMS error"] = metres(result.errors.score().rmse)
     if result.smoothed_errors:
         figures["smoothed"] = metres(result.smoothed_errors.score().rmse)
-    figures["typical 95 % ellipse"] = f"\N{PLUS-MINUS SIGN}{metres(result.typical_ellipse)}"
+    figures["typical ellipse"] = f"\N{PLUS-MINUS SIGN}{metres(result.typical_ellipse)}"
     if residuals := result.outcome.residuals:
-        figures["measurements used"] = percent(sum(row.used for row in residuals) / len(residuals))
+        figures["radio data used"] = percent(sum(row.used for row in residuals) / len(residuals))
     figures["to the first pose"] = f"{result.first_pose:.1f} s"
     figures[f"{len(result.track.t)} poses"] = f"{result.duration:.0f} s"
     return figures

@@ -1,0 +1,168 @@
+"""Writing bags, finding the inputs in them, and reading damaged ones."""
+
+import shutil
+
+import numpy as np
+import pytest
+import yaml
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
+
+from localization_core import InitialPose, InputError, Odometry
+from localization_tools.logs import open_recording
+from localization_tools.logs.bag_writer import BagWriter
+from localization_tools.logs.message_types import ros2_types
+from uwb_tdoa.measurements import Range, RangeRound
+
+ODOMETRY = "nav_msgs/msg/Odometry"
+POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
+RANGES = "indoor_localization/msg/UwbRanges"
+REAL_BAGS = {  # the storage file, and how many odometry messages it holds
+    "husky_ros1.bag": 3952,
+    "nav2_turtlebot.mcap": 2639,
+    "rosbag2_2025_11_06-16_53_28/rosbag2_2025_11_06-16_53_28_0.db3": 916,
+}
+
+
+def make(name, *fields):
+    return ros2_types().types[name.replace("/", "/msg/")](*fields)
+
+
+def header(t, frame):
+    return make("std_msgs/Header", make("builtin_interfaces/Time", t, 0), frame)
+
+
+def pose_at(x):
+    point, rotation = make("geometry_msgs/Point", x, 0, 0), make("geometry_msgs/Quaternion", 0, 0, 0, 1)
+    return make("geometry_msgs/PoseWithCovariance", make("geometry_msgs/Pose", point, rotation), np.zeros(36))
+
+
+def serialized(message):
+    return message.__msgtype__, bytes(ros2_types().serialize_cdr(message, message.__msgtype__))
+
+
+def odometry(t, x=0.0, frame="odom"):
+    zero = make("geometry_msgs/Vector3", 0, 0, 0)
+    twist = make("geometry_msgs/TwistWithCovariance", make("geometry_msgs/Twist", zero, zero), np.zeros(36))
+    return serialized(make("nav_msgs/Odometry", header(t, frame), "base_link", pose_at(x), twist))
+
+
+def pose(t, x, frame="map"):
+    return serialized(make("geometry_msgs/PoseWithCovarianceStamped", header(t, frame), pose_at(x)))
+
+
+def ranges(t, version=1):
+    row = make("indoor_localization/UwbRange", "0A1B", 2.5, 0.0, 0)
+    return serialized(make("indoor_localization/UwbRanges", header(t, "tag"), version, [row]))
+
+
+def write(path, *messages):
+    with BagWriter(path) as bag:
+        for order, (topic, (msgtype, cdr)) in enumerate(messages):
+            bag.write(topic, msgtype, cdr, 10**18 + order)
+    return path
+
+
+def test_inputs_come_in_recorded_order_with_header_stamps_and_outputs_are_ignored(tmp_path):
+    bag = write(
+        tmp_path / "bag",
+        ("/initialpose", pose(0, 4.0)),
+        ("/wheels", odometry(7, 1.0)),
+        ("/odometry/filtered", odometry(7, 9.0, "world")),
+        ("/remapped_result", odometry(7, 9.0, "map")),
+        ("/amcl_pose", pose(7, 9.0)),
+        ("/uwb/ranges", ranges(6)),
+    )
+    recording = open_recording(bag)
+    expected = [InitialPose(0, 4, 0, 0), Odometry(7, 1, 0, 0), RangeRound(6, (Range("0A1B", 2.5),))]
+    assert list(recording) == expected and not recording.warnings
+    assert list(open_recording(bag / "bag.mcap")) == expected
+    assert Odometry(7, 9, 0, 0) in open_recording(bag, ["odometry/filtered"])
+
+
+def test_two_robots_in_a_bag_are_a_question_that_an_option_answers(tmp_path):
+    bag = write(
+        tmp_path / "bag", ("/r1/odom", odometry(1)), ("/r10/odom", odometry(2)), ("/r10/uwb", ranges(3))
+    )
+    with pytest.raises(InputError, match=r"several topics: /r1/odom, /r10/odom\. Say which .*--topic"):
+        open_recording(bag)
+    assert open_recording(bag, ["/r1/odom"]).sources == ["/r1/odom", "/r10/uwb"]
+    assert open_recording(bag, namespace="r1").sources == ["/r1/odom"]
+    with pytest.raises(InputError, match=r"no messages on /r1/odon .*Use '/r1/odom'"):
+        open_recording(bag, ["/r1/odon"])
+
+
+def test_unusable_messages_are_counted(tmp_path):
+    bad = [("/odom", (ODOMETRY, odometry(1)[1][:size])) for size in (0, 3, 40)]
+    bag = write(tmp_path / "bag", *bad, ("/initialpose", pose(0, 1.0, "odom")), ("/odom", odometry(2)))
+    recording = open_recording(bag)
+    assert list(recording) == [Odometry(2, 0, 0, 0)]
+    assert "no valid nav_msgs/msg/Odometry were left out (3)" in recording.warnings[0]
+    assert "in the frame 'odom'" in recording.warnings[1]
+
+
+def test_a_newer_message_is_refused_even_if_its_layout_differs(tmp_path):
+    bag = write(tmp_path / "bag", ("/uwb/ranges", (RANGES, ranges(1, version=2)[1] + bytes(24))))
+    with pytest.raises(InputError, match=r"format version 2 on /uwb/ranges.*Upgrade"):
+        open_recording(bag)
+
+
+def test_a_written_bag_has_what_a_player_needs(tmp_path):
+    tf = serialized(make("tf2_msgs/TFMessage", []))
+    bag = write(tmp_path / "bag", ("tf_static", tf), ("/uwb/ranges", ranges(1)))
+    metadata = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    static, radio = (entry["topic_metadata"] for entry in metadata["topics_with_message_count"])
+    assert (metadata["version"], metadata["storage_identifier"], metadata["message_count"]) == (8, "mcap", 2)
+    real_hash = "RIHS01_e369d0f05a23ae52508854b66f6aa0437f3449d652e8cbf22d5abe85d020f087"
+    assert (static["name"], static["type_description_hash"]) == ("/tf_static", real_hash)
+    assert [yaml.safe_load(topic["offered_qos_profiles"])[0]["durability"] for topic in (static, radio)] == [
+        1,
+        2,
+    ]
+    with Reader(bag) as reader:
+        assert "MSG: indoor_localization/UwbRange" in reader.connections[1].msgdef.data
+    with pytest.raises(InputError, match="exists already"):
+        BagWriter(bag)
+
+
+@pytest.mark.parametrize("mode", [CompressionMode.FILE, CompressionMode.MESSAGE, CompressionMode.STORAGE])
+def test_compressed_bags_are_read(tmp_path, mode):
+    writer = Writer(tmp_path / "bag", version=9, storage_plugin=StoragePlugin.MCAP)
+    writer.set_compression(mode, CompressionFormat.ZSTD)
+    with writer:
+        writer.write(writer.add_connection("/odom", ODOMETRY, typestore=ros2_types()), 1, odometry(5)[1])
+    assert list(open_recording(tmp_path / "bag")) == [Odometry(5, 0, 0, 0)]
+
+
+def test_the_files_of_a_split_bag_are_read_in_order_without_metadata(tmp_path):
+    (folder := tmp_path / "run").mkdir()
+    for number in (10, 9):
+        part = write(tmp_path / f"run_{number}", ("/odom", odometry(number)))
+        shutil.move(part / f"{part.name}.mcap", folder)
+    assert [one.t for one in open_recording(folder)] == [9, 10]
+    (folder / "other.bag").touch()
+    with pytest.raises(InputError, match="holds several bags"):
+        open_recording(folder)
+
+
+def test_a_bag_cut_anywhere_gives_what_came_before(tmp_path):
+    whole = write(tmp_path / "bag", *(("/odom", odometry(t)) for t in range(10))) / "bag.mcap"
+    data, counts = whole.read_bytes(), set()
+    for size in range(0, len(data), 211):
+        (tmp_path / "cut.mcap").write_bytes(data[:size])
+        recording = open_recording(tmp_path / "cut.mcap")
+        assert [one.t for one in recording] == list(range(len(recording.measurements)))
+        assert "cut short or damaged" in recording.warnings[0]
+        counts.add(len(recording.measurements))
+    assert counts == set(range(11))
+
+
+@pytest.mark.parametrize("name", REAL_BAGS)
+def test_real_bags_are_read_whole_and_cut(shared, tmp_path, name):
+    path = shared / "data" / "bags" / name
+    whole = open_recording(path)
+    assert len(whole.measurements) == REAL_BAGS[name] and not whole.warnings
+    data = path.read_bytes()
+    (tmp_path / path.name).write_bytes(data[: len(data) // 2])
+    cut = open_recording(tmp_path)
+    assert len(cut.measurements) > REAL_BAGS[name] / 4 and "cut short" in cut.warnings[0]
+    assert list(cut) == list(whole)[: len(cut.measurements)]
