@@ -31,7 +31,7 @@ def command(spec: NodeSpec) -> list[str]:
         words += ["--params-file", str(spec.params_file)]
     for name, value in spec.parameters.items():
         # ROS reads the value as YAML; quoted, a path may hold any character.
-        words += ["-p", f"{spec.program.name}:{name}:={json.dumps(value, ensure_ascii=False)}"]
+        words += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
     for name, target in spec.remappings.items():
         words += ["-r", f"{name}:={target}"]
     return words
