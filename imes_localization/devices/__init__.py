@@ -1,0 +1,1 @@
+"""From a u-blox receiver's bytes, live or recorded, to epochs and satellite fixes."""
