@@ -1,6 +1,8 @@
 """Reading and writing log folders."""
 
-from collections.abc import Iterable
+import gc
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from operator import attrgetter
 from pathlib import Path
 
@@ -36,6 +38,19 @@ def log_files(folder: Path) -> dict[str, Path]:
     return {kind.name: found[kind.name] for kind in FILE_KINDS if kind.name in found}
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Measurements form no cycles, yet Python would search them again and again while they are made."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
+
+
+@_collector_paused()
 def read_log(folder: Path, warnings: list[str]) -> tuple[list[Measurement], list[str]]:
     """All measurements by time, and the names of the files that held them."""
     _check_version(folder / VERSION_FILE)

@@ -60,7 +60,11 @@ def _ellipse_size(axes: Axes, track: Track, start: float, at_least: float) -> No
 
 def _error(axes: Axes, errors: Errors, start: float) -> None:
     _ellipse_size(axes, errors.track, start, at_least=float(errors.horizontal.max()))
-    shown = _peaks(errors.horizontal)
+    if len(errors.horizontal) > _POINTS:  # the peaks alone would look as if the truth were always outside
+        peaks = _peaks(errors.horizontal)
+        times = errors.track.t[peaks] - start
+        axes.plot(times, errors.horizontal[peaks], color=drawing.BLUE, lw=0.6, alpha=0.3, label="peak error")
+    shown = drawing.thinned(len(errors.horizontal), _POINTS)
     t, error, outside = errors.track.t[shown] - start, errors.horizontal[shown], ~errors.inside[shown]
     axes.plot(t, error, color=drawing.BLUE, lw=0.9, label="error")
     axes.plot(t[outside], error[outside], ".", color=drawing.RED, ms=3, label="truth outside the ellipse")
