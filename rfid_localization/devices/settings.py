@@ -14,13 +14,13 @@ _ROUND_TIME = 0.1
 _LONGEST_BURST = 0.5
 """Seconds. A timed read cannot be cut short, and has to end within the link's stop sequence."""
 
-_MAX_ROUND_TIME = 1.0
-"""Seconds. Time for a few hundred tags; in a longer round a moving antenna has no one pose."""
+_MAX_ROUND_TIME = 3.0
+"""Seconds. Time to read and fetch some 500 tags at 115200 bit/s."""
 
 _MAX_TEMPERATURE = 70.0
 """Degrees Celsius. Our choice, well below the 85 to which industrial electronics are rated."""
 
-_R2000_LOWEST_TEMPORARY = 20.0
+R2000_LOWEST_TEMPORARY = 20
 """dBm. Lower temporary powers are accepted by some firmware, but are not documented to take effect."""
 
 
@@ -86,16 +86,14 @@ class DeviceSettings:
         """Why the reader cannot step through `powers`, and the remedy."""
         low, high = self.model.power_range
         if self.type == "r2000" and self.volatile_power:
-            low = _R2000_LOWEST_TEMPORARY
+            low = R2000_LOWEST_TEMPORARY
         for power in powers:
             if not low <= power <= high:
                 return f"cannot hold {power:g}", f"give this reader {low:g} to {high:g} dBm"
             if self.type == "r2000" and power != round(power):
                 return f"cannot hold {power:g}", "give this reader whole dBm"
         if len(set(powers)) > 1 and not self.volatile_power:
-            remedy = (
-                "give one power, or add 'volatile_power: true' to the device if it forgets its power when off"
-            )
+            remedy = "give one, or add 'volatile_power: true' to the device if it forgets its power when off"
             return "holds several powers, but each change may wear this reader's flash", remedy
         return None
 

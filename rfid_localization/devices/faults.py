@@ -1,0 +1,23 @@
+"""What can end a round. The driver catches each of these; none leaves it."""
+
+from localization_core.errors import LocalizationError
+
+
+class ReaderError(LocalizationError):
+    """The round cannot be trusted. The text says why, as a clause."""
+
+
+class SilenceError(ReaderError):
+    """A request had no answer."""
+
+
+class RefusalError(ReaderError):
+    """The module will not take a setting, so it must not transmit. The text ends with the remedy."""
+
+
+class AntennaError(ReaderError):
+    """The selected port has no antenna, or a bad one."""
+
+
+class HeatError(ReaderError):
+    """The module is too hot."""

@@ -1,0 +1,125 @@
+"""The MagicRF M100 family: YRM100, M5Stack's UHF unit, R200. One port, and no thermometer."""
+
+import math
+
+from rfid_localization.devices.faults import ReaderError
+from rfid_localization.devices.framing import Frame
+from rfid_localization.devices.line import Line, Script
+from rfid_localization.devices.m100_codec import DIALECTS, NO_TAG, Command, parse_tag
+from rfid_localization.devices.module import QUIET_ATTEMPTS, Burst, Module
+from rfid_localization.devices.settings import DeviceSettings
+from rfid_localization.devices.tally import Tally
+
+_SHORTEST_PASS = 0.002
+"""Seconds; a guess on the low side. A poll of limited passes ends by itself if the host is killed."""
+
+_SELECT_SESSION_TARGET = 0x0F80
+"""The bits of the Query word that are clear for all tags, session 0 and target A."""
+
+_CHANNELS_BUSY = Frame(Command.ERROR, b"\x20")
+_HOPPING_SET = Frame(Command.SET_HOPPING, b"\x00")
+
+
+class M100(Module):
+    """See `Module`."""
+
+    def __init__(self, device: DeviceSettings) -> None:
+        self._dialect = DIALECTS[device.type]
+        super().__init__(Line(self._dialect.framing), device)
+        (self._region,) = device.model.regions[device.region]
+        self._hopping, self._cdbm = False, 0
+
+    def quiet(self) -> Script[None]:
+        """See `Module`."""
+        stop = self._dialect.encode(Command.STOP)
+        yield from self.line.ask(stop, lambda frame: frame.command == Command.STOP, attempts=QUIET_ATTEMPTS)
+
+    def configure(self) -> Script[None]:
+        """See `Module`."""
+        write = self._ask(Command.SET_REGION, bytes([self._region]))
+        if (yield from self._ensure_region(self._region_holds, write)):
+            self._hopping = False
+        yield from self._ensure("frequency hopping", self._hops, self._write_hopping())
+        yield from self._ensure("Gen2 session 0", self._query_holds, self._write_query())
+
+    def tune(self, port: int, power_dbm: float) -> Script[float]:
+        """See `Module`."""
+        if not (yield from self._region_holds()):
+            raise ReaderError("the module restarted")
+        cdbm = round(100 * power_dbm)
+        write = self._ask(Command.SET_POWER, cdbm.to_bytes(2))
+        self._cdbm = yield from self._ensure_power(cdbm, self._power, write)
+        return self._cdbm / 100
+
+    def burst(self, port: int) -> Script[Burst]:
+        """The module counts nothing, so a single stray byte has to be taken for a lost tag."""
+        line, poll = self.line, _Poll()
+        start, dropped, seconds = line.now, line.dropped, self._device.round_time
+        passes = math.ceil(seconds / _SHORTEST_PASS).to_bytes(2)
+        yield from line.listen(self._dialect.encode(Command.POLL, b"\x22" + passes), seconds, poll.hear)
+        end = line.now
+        yield from line.ask(self._dialect.encode(Command.STOP), poll.hear)
+        if line.dropped > dropped:
+            raise ReaderError("bytes were garbled on the serial line")
+        if not poll.answered:
+            raise ReaderError("the module said nothing while it polled")
+        if not (yield from self._region_holds()) or (yield from self._power()) != self._cdbm:
+            raise ReaderError("the module restarted")
+        return Burst(poll.tally.reads.values(), start, end)
+
+    def _region_holds(self) -> Script[bool]:
+        return (yield from self._get(Command.GET_REGION, 1)) == self._region
+
+    def _hops(self) -> Script[bool]:
+        """The module cannot be asked, so this is written once for each connection or new region."""
+        yield from ()
+        return self._hopping
+
+    def _write_hopping(self) -> Script[None]:
+        self._hopping = (yield from self._ask(Command.SET_HOPPING, b"\xff")) == _HOPPING_SET
+
+    def _query_holds(self) -> Script[bool]:
+        return not (yield from self._get(Command.GET_QUERY, 2)) & _SELECT_SESSION_TARGET
+
+    def _write_query(self) -> Script[None]:
+        query = yield from self._get(Command.GET_QUERY, 2)
+        yield from self._ask(Command.SET_QUERY, (query & ~_SELECT_SESSION_TARGET).to_bytes(2))
+
+    def _power(self) -> Script[int]:
+        return self._get(Command.GET_POWER, 2)
+
+    def _get(self, command: Command, size: int) -> Script[int]:
+        reply = yield from self._ask(command)
+        if reply.command != command or len(reply.data) != size:
+            raise ReaderError(f"the module answered command {command:02X} with '{reply.data.hex().upper()}'")
+        return int.from_bytes(reply.data)
+
+    def _ask(self, command: Command, data: bytes = b"") -> Script[Frame]:
+        def is_reply(frame: Frame) -> bool:
+            return frame.command in (command, Command.ERROR) and frame != NO_TAG
+
+        return self.line.ask(self._dialect.encode(command, data), is_reply)
+
+
+class _Poll:
+    """What comes between a poll and the answer to its stop."""
+
+    def __init__(self) -> None:
+        self.tally = Tally()
+        self.answered = False
+
+    def hear(self, frame: Frame) -> bool:
+        if frame.command == Command.STOP:
+            return True
+        if frame.command == Command.TAG:
+            if (read := parse_tag(frame.data)) is None:
+                raise ReaderError("a tag's id was garbled")
+            self.tally.add(read)
+        elif frame == _CHANNELS_BUSY:
+            raise ReaderError("all radio channels were busy")
+        elif frame != NO_TAG:
+            raise ReaderError(
+                f"the module answered a poll with {frame.command:02X} {frame.data.hex().upper()}"
+            )
+        self.answered = True
+        return False

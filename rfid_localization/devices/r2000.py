@@ -1,0 +1,146 @@
+"""Modules with the Impinj R2000 that speak the "A0" protocol, such as Rodinbell's and Invelion's."""
+
+from rfid_localization.devices.faults import AntennaError, ReaderError, RefusalError, SilenceError
+from rfid_localization.devices.framing import Frame
+from rfid_localization.devices.line import Line, Script
+from rfid_localization.devices.module import QUIET_ATTEMPTS, Burst, Module
+from rfid_localization.devices.r2000_codec import FRAMING, Code, Command, End, encode, parse_inventory
+from rfid_localization.devices.settings import R2000_LOWEST_TEMPORARY, DeviceSettings
+from rfid_localization.devices.tally import Tally
+from rfid_localization.measurements import TagRead
+
+_SUCCESS = bytes([Code.SUCCESS])
+_INVENTORIES = {Command.SESSION_INVENTORY: b"\x00\x00\x01", Command.INVENTORY: b"\x01"}
+"""One pass; in session 0 for target A, where the firmware offers the choice."""
+
+_STRIKES = 2
+"""Times that a command must go unheeded, the module answering in between, to count as unknown to it."""
+
+_PAUSE, _PAUSES = 0.5, 20
+"""Seconds without a tag after which an inventory's end is lost, and how many such spans one may last."""
+
+
+class R2000(Module):
+    """See `Module`."""
+
+    times_bursts = False
+
+    def __init__(self, device: DeviceSettings) -> None:
+        super().__init__(Line(FRAMING), device)
+        self._region = bytes(device.model.regions[device.region])
+        self._knows_temporary = self._knows_sessions = False
+        self._session_strikes = 0
+
+    def quiet(self) -> Script[None]:
+        """There is no command to stop. An inventory ends by itself, and then the module answers again."""
+        yield from self._ask(Command.GET_VERSION, attempts=QUIET_ATTEMPTS)
+
+    def configure(self) -> Script[None]:
+        """See `Module`."""
+        yield from self._ensure_region(self._region_holds, self._ask(Command.SET_REGION, self._region))
+        if self._device.volatile_power and self.steps_power and not self._knows_temporary:
+            self.steps_power = self._knows_temporary = yield from self._probe_temporary()
+
+    def tune(self, port: int, power_dbm: float) -> Script[float]:
+        """The port comes first, because a temporary power applies to the current one."""
+        if not (yield from self._region_holds()):
+            raise ReaderError("the module restarted")
+        if (yield from self._ask(Command.SET_ANTENNA, bytes([port - 1]))) != _SUCCESS:
+            raise AntennaError("the module has no such port")
+        dbm = round(power_dbm)
+        if self._knows_temporary:
+            return (yield from self._set_temporary(dbm))
+        write = self._ask(Command.SET_SAVED_POWER, bytes([dbm]))
+        return (yield from self._ensure_power(100 * dbm, lambda: self._saved_power(port), write)) / 100
+
+    def burst(self, port: int) -> Script[Burst]:
+        """One pass over all tags, however long it takes."""
+        known = self._knows_sessions or self._session_strikes < _STRIKES
+        inventory = _Inventory(Command.SESSION_INVENTORY if known else Command.INVENTORY)
+        start = self.line.now
+        yield from inventory.run(self.line)
+        if inventory.total or isinstance(inventory.end, End) or inventory.end == Code.NO_TAG:
+            self._knows_sessions = known
+        elif inventory.end in (None, Code.FAILURE, Code.BAD_PARAMETER):
+            self._session_strikes += 1
+        inventory.check(port)
+        return Burst(inventory.tally.reads.values(), start, self.line.now)
+
+    def temperature(self) -> Script[float | None]:
+        """Sources disagree on which value of the sign byte means frost, so it is taken to be warm."""
+        data = yield from self._ask(Command.GET_TEMPERATURE)
+        return data[1] if len(data) == 2 else None
+
+    def _probe_temporary(self) -> Script[bool]:
+        lowest = bytes([R2000_LOWEST_TEMPORARY])
+        for _ in range(_STRIKES):
+            try:
+                if (yield from self._ask(Command.SET_TEMPORARY_POWER, lowest)) == _SUCCESS:
+                    return True
+            except SilenceError:
+                yield from self.quiet()
+        return False
+
+    def _set_temporary(self, highest: int) -> Script[int]:
+        """Not read back: no source says whether the module would report this power or the saved one."""
+        for dbm in range(highest, R2000_LOWEST_TEMPORARY - 1, -1):
+            code = yield from self._ask(Command.SET_TEMPORARY_POWER, bytes([dbm]))
+            if code == _SUCCESS:
+                return dbm
+            if code[0] not in (Code.POWER_OUT_OF_RANGE, Code.BAD_PARAMETER):
+                break
+        raise RefusalError(
+            f"the module does not take {highest} dBm. Check its range of power, and its supply"
+        )
+
+    def _saved_power(self, port: int) -> Script[int]:
+        data = yield from self._ask(Command.GET_POWER)
+        return 100 * data[port - 1 if port <= len(data) else 0]  # one byte if all ports have the same
+
+    def _region_holds(self) -> Script[bool]:
+        return (yield from self._ask(Command.GET_REGION)) == self._region
+
+    def _ask(self, command: Command, data: bytes = b"", attempts: int = 1) -> Script[bytes]:
+        def is_reply(frame: Frame) -> bool:
+            return frame.command == command
+
+        return (yield from self.line.ask(encode(command, data), is_reply, attempts=attempts)).data
+
+
+class _Inventory:
+    """The frames that answer one inventory command."""
+
+    def __init__(self, command: Command) -> None:
+        self._command = command
+        self.tally, self.total = Tally(), 0
+        self.end: End | int | None = None
+
+    def run(self, line: Line) -> Script[None]:
+        request = encode(self._command, _INVENTORIES[self._command])
+        for _ in range(_PAUSES):
+            before = self.total
+            if (yield from line.listen(request, _PAUSE, self._hear)) or self.total == before:
+                return
+            request = b""
+
+    def check(self, port: int) -> None:
+        if self.end == Code.NO_ANTENNA:
+            raise AntennaError("no antenna is connected")
+        if self.end is None:
+            raise ReaderError("an inventory did not end")
+        if isinstance(self.end, End):
+            if self.end.total_reads != self.total:
+                raise ReaderError("reads were lost on the serial line")
+            if (self.end.antenna - port + 1) % 4:  # a reader with eight ports may count in two banks
+                raise ReaderError("the module read on another port")
+        elif self.end != Code.NO_TAG or self.total:
+            raise ReaderError(f"the module ended an inventory with code {self.end:02X}")
+
+    def _hear(self, frame: Frame) -> bool:
+        parsed = parse_inventory(frame.data) if frame.command == self._command else None
+        if isinstance(parsed, TagRead):
+            self.tally.add(parsed)
+            self.total += 1
+        else:
+            self.end = parsed
+        return self.end is not None

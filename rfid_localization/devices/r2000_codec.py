@@ -1,0 +1,84 @@
+"""The frames of the "A0" protocol of modules with the Impinj R2000."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from rfid_localization.devices.framing import Frame, Framing
+from rfid_localization.measurements import TagRead
+
+_START, _EVERY_READER = 0xA0, 0xFF
+_SHORTEST, _LONGEST = 4, 80
+"""Of a reply's length field. The longest in use is a tag with an EPC of 62 bytes."""
+
+_FIRST_AMERICAN, _LAST_CHANNEL = 7, 59
+_RSSI_TABLE_STEP = 90
+"""The raw level from which the manual's table lies one decibel higher."""
+
+
+class Command(IntEnum):
+    """The commands in use."""
+
+    SET_TEMPORARY_POWER = 0x66
+    GET_VERSION = 0x72
+    SET_ANTENNA = 0x74
+    SET_SAVED_POWER = 0x76
+    GET_POWER = 0x77
+    SET_REGION = 0x78
+    GET_REGION = 0x79
+    GET_TEMPERATURE = 0x7B
+    INVENTORY = 0x89
+    SESSION_INVENTORY = 0x8B
+
+
+class Code(IntEnum):
+    """The results that have a meaning of their own here."""
+
+    SUCCESS = 0x10
+    FAILURE = 0x11
+    NO_ANTENNA = 0x22
+    NO_TAG = 0x36
+    BAD_PARAMETER = 0x41
+    POWER_OUT_OF_RANGE = 0x48
+
+
+class End(NamedTuple):
+    """The last frame of an inventory. `antenna` counts from 0."""
+
+    antenna: int
+    total_reads: int
+
+
+def encode(command: int, data: bytes = b"", address: int = _EVERY_READER) -> bytes:
+    """A command."""
+    frame = bytes([_START, len(data) + 3, address, command]) + data
+    return frame + bytes([-sum(frame) % 256])
+
+
+def parse_inventory(data: bytes) -> TagRead | End | int | None:
+    """One frame of an inventory: a tag, the end, an error code, or None if it is malformed."""
+    if len(data) == 1:
+        return data[0]
+    if len(data) in (5, 7):  # without and with the rate; a tag's frame has an even length
+        return End(data[0], int.from_bytes(data[-4:]))
+    if len(data) < 4 or len(data) != 4 + 2 * (data[1] >> 3):
+        return None
+    level = data[-1] & 0x7F  # the top bit belongs to the antenna's number
+    rssi_dbm = level - (129 if level >= _RSSI_TABLE_STEP else 130)
+    return TagRead(data[3:-1].hex().upper(), rssi_dbm, frequency_hz=_frequency_hz(data[0] >> 2))
+
+
+def _frequency_hz(channel: int) -> float | None:
+    if channel < _FIRST_AMERICAN:
+        return 865e6 + 0.5e6 * channel
+    return 902e6 + 0.5e6 * (channel - _FIRST_AMERICAN) if channel <= _LAST_CHANNEL else None
+
+
+def _size(header: bytes) -> int | None:
+    return header[1] + 2 if _SHORTEST <= header[1] <= _LONGEST else None
+
+
+def _decode(frame: bytes) -> Frame | None:
+    return None if sum(frame) % 256 else Frame(frame[3], frame[4:-1])
+
+
+FRAMING = Framing(_START, 2, _size, _decode)
