@@ -1,0 +1,92 @@
+"""Sorting reports into navigation epochs. No message marks an epoch's end, and some carry no time."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from imes_localization.devices import nmea, ubx
+from imes_localization.devices.framing import Frame, Ubx
+from imes_localization.devices.reports import Report, Scale
+
+SAME_EPOCH = 0.025
+"""Seconds. Half the shortest interval; the time in RXM-RAWX was seen 9 ms from that in NAV-SAT."""
+
+_PATIENCE = 0.2
+"""Seconds of silence after which a missing report is given up; leaves a receiver time to compute its fix."""
+
+_MEMORY = 3
+"""Epochs after which a report that has stopped coming is no longer waited for."""
+
+_MAX_REPORTS = 64
+"""In one epoch; several times what a receiver sends."""
+
+
+@dataclass
+class Cycle:
+    """The reports of one navigation epoch."""
+
+    arrival: float
+    """Of the first."""
+    reports: dict[tuple[str, str], Report] = field(default_factory=dict)
+    """By kind and part."""
+    times: dict[Scale, float] = field(default_factory=dict)
+    """The first on each scale; time of week, being finer, comes first."""
+
+    def of(self, kind: str) -> list[Report]:
+        """The reports of one kind."""
+        return [report for report in self.reports.values() if report.kind == kind]
+
+    def accepts(self, report: Report) -> bool:
+        """Whether the report is of this epoch and not of the next."""
+        if len(self.reports) >= _MAX_REPORTS:
+            return False
+        if report.time is not None and report.scale in self.times:
+            return abs(report.time - self.times[report.scale]) < SAME_EPOCH
+        in_order = all(earlier.scale.value <= report.scale.value for earlier in self.reports.values())
+        return in_order and (report.kind, report.part) not in self.reports
+
+    def add(self, report: Report) -> None:
+        """Take a report that it accepts."""
+        self.reports[report.kind, report.part] = report
+        if report.time is not None:
+            self.times.setdefault(report.scale, report.time)
+
+
+class Collector:
+    """Hands each epoch over once: when the next begins or, if asked, as soon as it looks complete."""
+
+    def __init__(self) -> None:
+        self._cycle = Cycle(0.0)
+        self._handed_over = True
+        self._last_arrival = 0.0
+        self._recent: deque[set[tuple[str, str]]] = deque(maxlen=_MEMORY)
+
+    def add(self, frame: Frame, now: float) -> list[Cycle]:
+        """The epoch that this frame ends, if any."""
+        report = ubx.decode(frame) if isinstance(frame, Ubx) else nmea.decode(frame)
+        if report is None:
+            return []
+        ended = []
+        if not self._cycle.reports or not self._cycle.accepts(report):
+            ended = self.finish()
+            if self._cycle.times:  # else it may be the mere tail of an epoch
+                self._recent.append(set(self._cycle.reports))
+            self._cycle, self._handed_over = Cycle(now), False
+        self._cycle.add(report)
+        self._last_arrival = now
+        return ended
+
+    def ripe(self, now: float) -> list[Cycle]:
+        """The open epoch, if it has all that the last few had or the rest is overdue."""
+        complete = bool(self._recent) and all(had <= self._cycle.reports.keys() for had in self._recent)
+        return self.finish() if complete or now - self._last_arrival > _PATIENCE else []
+
+    def still_arriving(self, now: float) -> None:
+        """Bytes are coming in, so a long report on a slow line is not overdue."""
+        self._last_arrival = now
+
+    def finish(self) -> list[Cycle]:
+        """The open epoch as it is. Reports that still come for it only teach what to wait for next time."""
+        if self._handed_over:
+            return []
+        self._handed_over = True
+        return [self._cycle]
