@@ -121,9 +121,9 @@ class ReadModel:
         at_1m = rssi.at_1m + rssi.per_db * (np.asarray(power_dbm, dtype=float) - REFERENCE_POWER)
         return at_1m + rssi.pattern * gain - 10 * rssi.exponent * decades
 
-    def chance_at(self, margin_db: Array, blur_db: float) -> Array:
+    def chance_at(self, margin_db: Array, blur_db: Array | float) -> Array:
         """The probability of an answer at a margin that is known to within `blur_db`."""
-        scale = math.hypot(self.edge, blur_db / LOGISTIC_DEVIATION)
+        scale = np.sqrt(self.edge**2 + (blur_db / LOGISTIC_DEVIATION) ** 2)
         awake = 0.5 + 0.5 * np.tanh(margin_db / (2 * scale))
         return STRAY_CHANCE + (1 - self.missed - STRAY_CHANCE) * awake
 

@@ -23,9 +23,9 @@ BEAM_ORDER = 5  # of a cardioid: 60 degrees between the half-power points
 SIDE_LOBES = 0.08  # of the field on the axis
 NEAR_FIELD = 0.12  # metres
 
-# These three give about 1 dB of fading on the axis at 1 m, and more further out and off the axis.
+# The RSSI on the axis then ripples by 1 to 2 dB between 0.5 and 3 m, as in a laboratory, and more off the axis.
 REFLECTIONS = 12
-REFLECTIVITY = 0.45
+REFLECTIVITY = 0.35
 DETOURS = (0.5, 4.0)  # metres
 REFLECTION_ELEVATION = 0.9  # radians, at most
 
