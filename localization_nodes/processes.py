@@ -4,7 +4,9 @@ import json
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Self
 
 from localization_core.errors import InputError, LocalizationError
@@ -40,7 +42,9 @@ def command(spec: NodeSpec) -> list[str]:
 class Processes:
     """Nodes that live for the length of a `with`."""
 
-    def __init__(self) -> None:
+    def __init__(self, log: Path | None = None) -> None:
+        """Their output is added to the file `log`, or else goes where this process's does."""
+        self._log = log
         self._children: list[tuple[str, subprocess.Popen[bytes]]] = []
 
     def __enter__(self) -> Self:
@@ -58,11 +62,10 @@ class Processes:
                 child.wait()
 
     def start(self, spec: NodeSpec) -> None:
-        """Start one more, whose log goes where this process's does."""
-        with interrupts_held():
-            self._children.append(
-                (spec.program.name, subprocess.Popen(command(spec), stdin=subprocess.DEVNULL))
-            )
+        """Start one more."""
+        with self._log.open("ab") if self._log else nullcontext() as output, interrupts_held():
+            child = subprocess.Popen(command(spec), stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+            self._children.append((spec.program.name, child))
 
     def any_ended(self) -> bool:
         """Whether a node has ended."""
@@ -70,11 +73,10 @@ class Processes:
 
     def check(self) -> None:
         """Raise if a node has ended."""
+        where = f"in {self._log}" if self._log else "above"
         for name, child in self._children:
             status = child.poll()
             if status == _BAD_INPUT:
-                raise InputError(f"{name} refused its input", "see its message above")
+                raise InputError(f"{name} refused its input", f"see its message {where}")
             if status is not None:
-                raise LocalizationError(
-                    f"{name} ended with status {status}, so the other nodes were stopped."
-                )
+                raise LocalizationError(f"{name} ended with status {status}. See its log {where}.")

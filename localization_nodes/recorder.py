@@ -27,19 +27,13 @@ class Recorder:
 
     def __init__(self, node: BaseNode, sink: Sink, wanted: Iterable[Topic]) -> None:
         self._node, self._sink = node, sink
-        self._heard: set[Topic] = set()
         self.tracks: dict[Topic, list[Row]] = {topics.FILTERED: [], topics.GROUND_TRUTH: []}
         for topic in wanted:
             receive = partial(self._receive, topic, node.resolve_topic_name(topic.name))
             node.create_subscription(message_class(topic), topic.name, receive, RELIABLE, raw=True)
 
-    def has_heard(self, topic: Topic) -> bool:
-        """Whether any message has come on `topic`."""
-        return topic in self._heard
-
     def _receive(self, topic: Topic, name: str, cdr: bytes) -> None:
         self._sink.write(name, topic.type, cdr, self._node.get_clock().now().nanoseconds)
-        self._heard.add(topic)
         if topic in self.tracks:
             self.tracks[topic].append(_row(deserialize_message(cdr, message_class(topic))))
 

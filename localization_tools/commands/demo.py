@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
     site = load_site(args.site) if args.site else parse_site(demo_site_text())
     outputs.check_destination(args.out, [args.site] if args.site else [])
     require_ros()
-    from localization_tools.simulator.drive import record_drive  # imports rclpy
+    from localization_tools.simulator.drive import LOG_FILE, record_drive  # imports rclpy
 
     bag = args.out / "bag"
     with private_graph() as domain:
@@ -52,6 +52,7 @@ def run(args: argparse.Namespace) -> int:
     print_summary(result, args.out)
     _print_live_error(live, read_positions(bag / TRUTH_FILE))
     _print_difference(live, result.track)
+    print(f"  recorded: {bag}, with the nodes' log in {LOG_FILE}")
     print(f"  again:    indoor-loc replay {bag} --out DIR")
     return 0
 
@@ -66,7 +67,9 @@ def _print_live_error(live: Array, truth: Array) -> None:
 def _print_difference(live: Array, replayed: Track) -> None:
     """Not always zero: messages sent together may reach the EKF and the recorder in either order."""
     apart = 1000 * _distances(live, replayed.t, replayed.x, replayed.y)
-    print(f"  replay differs from live by {np.median(apart):.1f} mm (median), {apart.max():.1f} mm at most")
+    print(
+        f"  replay:   differs from live by {np.median(apart):.1f} mm (median), {apart.max():.1f} mm at most"
+    )
 
 
 def _distances(poses: Array, t: Array, x: Array, y: Array) -> Array:

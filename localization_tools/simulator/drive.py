@@ -5,7 +5,6 @@ import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ from localization_core.errors import InputError, LocalizationError
 from localization_core.geometry import Array
 from localization_core.site import Site
 from localization_nodes import topics
-from localization_nodes.node_list import Options, nodes_for
+from localization_nodes.node_list import NodeSpec, Options, nodes_for
 from localization_nodes.processes import Processes
 from localization_nodes.recorder import Recorder
 from localization_nodes.runner import running, spin_until
@@ -26,6 +25,8 @@ from localization_tools.logs.tum import write_tum
 from localization_tools.simulator.live import HEADING, simulator_for, stage_site
 
 RECORDED = (*topics.INPUTS, topics.FILTERED, topics.TF, topics.DIAGNOSTICS, topics.GROUND_TRUTH)
+
+LOG_FILE = "nodes.log"
 
 PATIENCE = 90.0
 """Seconds for each stage of the start. A second or two is usual; a busy build server takes far longer."""
@@ -42,7 +43,7 @@ def record_drive(site: Site, bag: Path, duration: float) -> Array:
         tempfile.TemporaryDirectory(prefix="indoor-loc-") as ports,
         BagWriter(bag) as writer,
         running("recorder", []) as node,
-        Processes() as nodes,
+        Processes(bag / LOG_FILE) as nodes,
     ):
         site = stage_site(site, bag / SITE_FILE, Path(ports))
         recorder = Recorder(node, writer, RECORDED)
@@ -53,22 +54,22 @@ def record_drive(site: Site, bag: Path, duration: float) -> Array:
             if not stopped():
                 nodes.check()
 
-        # Listeners before speakers, so that the EKF and the bag both get every message. Each node is up once
-        # its topic is heard.
-        ekf, *drivers = nodes_for(site, Options())
-        stages = ([ekf], [simulator_for(site, Options())], drivers)
-        for specs, topic in zip(
-            stages, (topics.DIAGNOSTICS, topics.GROUND_TRUTH, topics.FILTERED), strict=True
-        ):
+        def start(specs: list[NodeSpec], what: str, done: Callable[[], bool]) -> None:
             for spec in specs:
                 nodes.start(spec)
-            record(PATIENCE, partial(recorder.has_heard, topic))
-            if not recorder.has_heard(topic):
-                if stopped():
-                    raise KeyboardInterrupt
+            record(PATIENCE, done)
+            if stopped():
+                raise KeyboardInterrupt
+            if not done():
                 raise LocalizationError(
-                    f"Nothing came on {topic.name} in {PATIENCE:.0f} s. See the log above."
+                    f"{what} did not appear within {PATIENCE:.0f} s. See {bag / LOG_FILE}."
                 )
+
+        # The robot comes last: what is sent while DDS is still matching topics reaches only some listeners,
+        # and the bag would not hold what the EKF heard. Each node advertises its diagnostics last of all.
+        specs = nodes_for(site, Options())
+        start(specs, "The nodes", lambda: node.count_publishers(topics.DIAGNOSTICS.name) >= len(specs))
+        start([simulator_for(site, Options())], "A pose", lambda: all(recorder.tracks.values()))
         record(duration)
     live, truth = np.array(recorder.tracks[topics.FILTERED]), np.array(recorder.tracks[topics.GROUND_TRUTH])
     # The time that the processes took to start is not the filter's to answer for.
