@@ -12,11 +12,9 @@ from uwb_tdoa.settings import UwbSettings
 SPEED_SIGMA = 0.5
 """Metres per second along any one direction: how fast a value goes stale on an indoor robot."""
 
-_SAME_ROUND_SHARE = 1e-4
-"""Of a value's variance, the part that no other shares. It keeps redundant differences invertible."""
-
-_OTHER_ROUND_SHARE = 0.25
-"""The same between rounds: an anchor's reflections last that long, but its frames are stamped anew."""
+_OWN_SHARE = 0.25
+"""Of `sigma` squared: what a value adds of its own when values come from several polls. An anchor's
+reflections last from one to the next, but its frames are stamped anew."""
 
 
 class Value(NamedTuple):
@@ -45,7 +43,8 @@ class Equations:
         # Each anchor's arrival has one error, whichever values it is part of.
         shared = self.signs @ self.signs.T / len(values[0].anchors)
         ages = self.times.max() - self.times
-        own = _OTHER_ROUND_SHARE if ages.any() else _SAME_ROUND_SHARE
+        one_poll = not ages.any() and independent(values) == len(values)  # a poll's differences close no loop
+        own = 0.0 if one_poll else _OWN_SHARE
         self.noise: Array = self.sigma**2 * shared + np.diag(own * self.sigma**2 + (SPEED_SIGMA * ages) ** 2)
 
     def compare(self, positions: Array, mix: Array) -> tuple[Array, Array]:

@@ -66,7 +66,7 @@ class Fixer:
         if not math.isfinite(t):
             return None
         values = self._remember(measured)
-        if independent(values) <= self._unknowns:
+        if not _is_one_poll(measured) or independent(values) <= self._unknowns:
             self._gathering_since = min(self._gathering_since, t)  # also when the clock starts again
             if t - self._gathering_since < GATHER:
                 return None
@@ -149,6 +149,11 @@ def _ceiling(heights: list[float]) -> float:
     """
     span = max(heights) - min(heights)
     return max(heights) + span if span >= _ROOM_HEIGHT else math.inf
+
+
+def _is_one_poll(measured: UwbRound) -> bool:
+    """Anchors that take turns as the reference give a stream, of which a round is an arbitrary slice."""
+    return isinstance(measured, RangeRound) or len({one.anchor_a for one in measured.differences}) == 1
 
 
 def _values(measured: UwbRound) -> Iterator[Value]:

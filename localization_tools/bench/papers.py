@@ -21,7 +21,7 @@ SCENES: Mapping[str, Scene] = {
 
 JSON_VERSION = 1
 DEFAULT_SEEDS = 10
-_WIDTH = 100
+_NOTE = textwrap.TextWrapper(100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,10 +70,7 @@ def table(name: str, scene: Scene, rows: Sequence[Row], seeds: int) -> str:
         "",
         *map("  ".join, zip(*padded, strict=True)),
         "",
-        *(
-            textwrap.fill(note, _WIDTH, initial_indent="- ", subsequent_indent="  ")
-            for note in scene.paragraphs
-        ),
+        *(_NOTE.fill(note) for note in scene.paragraphs),
     ]
     return "\n".join(lines) + "\n"
 

@@ -78,10 +78,10 @@ def _figures(plan: Plan, layer: Layer, added: int) -> str:
     covered = np.isfinite(errors)
     if not covered.any():
         return f"  {layer.name:<11} no position anywhere"
-    mean = errors[covered].mean()
-    parts = [f"mean {mean:.3f} m", f"worst {errors[covered].max():.3f} m"]
-    if added and np.isfinite(before := plan.errors(layer, places, added - 1)[covered].mean()):
-        parts[0] += f" ({100 * (mean / before - 1):+.0f} %)"
+    parts = [f"mean {errors[covered].mean():.3f} m", f"worst {errors[covered].max():.3f} m"]
+    before = plan.errors(layer, places, added - 1) if added else None
+    if before is not None and (both := np.isfinite(before)).any():
+        parts[0] += f" ({100 * (errors[both].mean() / before[both].mean() - 1):+.0f} %)"
     if not covered.all():
         parts.append(f"no position on {100 * (1 - covered.mean()):.3g} % of the floor")
     if plan.tag is not None:

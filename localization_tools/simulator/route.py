@@ -37,7 +37,8 @@ class FigureOfEight:
         self._phases = np.linspace(0.0, math.tau, _LAP_SAMPLES + 1)
         lap = self._at_phase(self._phases)
         steps = np.diff(lap, axis=0)
-        seconds = np.maximum(np.linalg.norm(steps[:, :3], axis=1) / speed, np.abs(steps[:, 3]) / TURN_RATE)
+        # Both limits at once, blended so that the robot eases into a bend.
+        seconds = np.hypot(np.linalg.norm(steps[:, :3], axis=1) / speed, np.abs(steps[:, 3]) / TURN_RATE)
         self._lap_times = np.concatenate(([0.0], np.cumsum(seconds)))
         self._approach_times, self._approach = _approach(robot.initial_pose, lap[0], speed)
 

@@ -62,7 +62,7 @@ def test_the_jacobian_matches_finite_differences(height):
     at, mix = np.array([TAG[: equations.unknowns]]), equations.even_mix()
     residuals, jacobian = equations.compare(at, mix)
     moved, _ = equations.compare(at + 1e-6 * np.eye(equations.unknowns), mix)
-    assert (residuals - moved).T / 1e-6 == pytest.approx(jacobian[0], abs=1e-5)
+    assert pytest.approx(jacobian[0], abs=1e-5) == (residuals - moved).T / 1e-6
 
 
 @both_kinds
@@ -174,7 +174,7 @@ def test_nonsense_never_raises_or_gives_a_broken_fix(rounds, height, prefilter):
     assert fixer.add(range_round(50.0, paths(BOX))).position == pytest.approx(TAG, abs=1e-3)
 
 
-@pytest.mark.parametrize(("flight", "limit"), [("flight-03", 0.2), ("flight-23", 0.4)])
+@pytest.mark.parametrize(("flight", "limit"), [("flight-03", 0.2), ("flight-23", 0.3)])
 def test_real_flights(shared, flight, limit):
     log = shared / "data" / "logs" / flight
     fixer = Fixer(read_settings(read_site(log / "site.yaml").root.section("uwb")))
