@@ -5,6 +5,9 @@ from typing import Protocol
 
 from localization_core.geometry import Pose2
 
+MAX_TIME = 1e11
+"""Seconds. Well past any date, but a date in milliseconds or nanoseconds is beyond it."""
+
 
 class Measurement(Protocol):
     """A frozen record of something sensed at time `t`, in seconds."""

@@ -33,6 +33,8 @@ class ExtraState(NamedTuple):
     tau: float
     length: float = math.inf
     unit: str = "m"
+    skew: float = 0.0
+    """For an error with a long tail on one side: its variance grows by exp(skew) for each sigma of its value."""
 
 
 class Linearization(NamedTuple):

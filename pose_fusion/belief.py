@@ -27,9 +27,11 @@ class Belief(NamedTuple):
     """Against the other hypotheses."""
     trail: Trail | None
     """The steps that led here, if the run is to be smoothed."""
+    odometer: float = 0.0
+    """Metres travelled since it started."""
 
-    def predict(self, motion: Motion, move: Move) -> "Belief":
-        """Carry the belief across a move."""
+    def predict(self, motion: Motion, move: Move, scaling: Array) -> "Belief":
+        """Carry the belief across a move, with the model's noise multiplied by `scaling`."""
         extras, first = self.extras, self.extras.first
         step = motion.predict(self.mean[:first], move)
         decay = np.exp(extras.per_second * move.dt + extras.per_metre * step.travelled)
@@ -38,10 +40,11 @@ class Belief(NamedTuple):
         jacobian = np.diag(decay)
         jacobian[:first, :first] = step.jacobian
         covariance = jacobian @ self.covariance @ jacobian.T
-        covariance[:first, :first] += step.noise
-        covariance.flat[:: len(mean) + 1] += extras.variances * (1 - decay * decay)
+        covariance[:first, :first] += step.noise * scaling
+        covariance.flat[:: len(mean) + 1] += extras.noise(mean, decay, move.dt)
         trail = self.trail and Trail(self.trail, Predicted(step.jacobian, decay))
-        return Belief(mean, covariance, extras, self.last_used, self.log_weight, trail)
+        odometer = self.odometer + step.travelled
+        return Belief(mean, covariance, extras, self.last_used, self.log_weight, trail, odometer)
 
     def correct(self, residual: Array, jacobian: Array, cross: Array, precision: Array) -> "Belief":
         """The Kalman update. `cross` is H P and `precision` the inverse of the innovation covariance."""
@@ -50,7 +53,13 @@ class Belief(NamedTuple):
         covariance = (covariance + covariance.T) * 0.5
         trail = self.trail and Trail(self.trail, Corrected(residual, jacobian, gain, precision))
         return Belief(
-            self.mean + gain @ residual, covariance, self.extras, self.last_used, self.log_weight, trail
+            self.mean + gain @ residual,
+            covariance,
+            self.extras,
+            self.last_used,
+            self.log_weight,
+            trail,
+            self.odometer,
         )
 
     def carrying(self, states: Sequence[ExtraState], now: float) -> tuple["Belief", list[int]]:
@@ -95,6 +104,7 @@ class Belief(NamedTuple):
             np.concatenate((self.last_used[rows], np.full(len(new), now))),
             self.log_weight,
             self.trail and Trail(self.trail, Resized(rows, len(self.mean))),
+            self.odometer,
         )
 
 

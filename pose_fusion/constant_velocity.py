@@ -24,12 +24,15 @@ class ConstantVelocity:
     """States after the pose: the velocity in the map. The heading is not estimated."""
 
     calibrates = ()
+    unproven = 1.0
 
     def __init__(self, height: float | None, max_speed: float | None) -> None:
         self.free = (0, 1, 2) if height is None else (0, 1)
         self.height = height or 0.0
         self.wander = SPEED if max_speed is None else max_speed / 2
         self.sigmas = self.wander * np.array([1.0, 1.0, CLIMB if height is None else 0.0])
+        self.pooling = np.zeros((7, 7))
+        self.pooling[:, 4:6] = 0.5
         self._matrices = lru_cache(maxsize=64)(self._discretize)
 
     def leads(self, measurement: Measurement) -> bool:

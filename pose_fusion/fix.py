@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from localization_core.geometry import Array, Point, Pose2, mounted
 from localization_core.least_squares import minimize, robust_cost
@@ -26,6 +27,12 @@ INFLATION = 4.0
 MAX_SIGMA = 0.5
 """A fix less certain than this share of its distance to the landmarks is too bent for a Gaussian."""
 MAX_PLACES = 4
+
+HEADROOM = 2.0
+"""Metres above the highest landmark, or below the floor, beyond which a fix is an echo. On the ground the low
+anchors are heard by way of the ceiling, and all measurements then agree on a place above the roof."""
+ROOM_HEIGHT = 1.5
+"""Landmarks that reach less high above the floor say nothing about where the ceiling is."""
 
 
 class Sighting(NamedTuple):
@@ -92,7 +99,12 @@ class Window:
         starts[:, axes] = found.parameters
 
         candidates: list[Candidate] = []
-        for i in np.argsort(found.cost, kind="stable"):
+        order = np.argsort(found.cost, kind="stable")
+        if 2 in axes:
+            order = order[_indoors(starts[order, 2], landmarks)]
+            if not len(order):
+                return "the measurements point far above or below the landmarks, as echoes do near the floor"
+        for i in order:
             covariance = np.zeros((POSE, POSE))
             covariance[np.ix_(axes, axes)] = found.covariance[i] * self._repeats * INFLATION
             covariance[YAW, YAW] = HEADING_SIGMA**2 if YAW in self._motion.free else 0.0
@@ -168,6 +180,12 @@ class Window:
             blurred = self._blur[i] ** 2 * (linear.by_pose[:, :2] ** 2).sum(axis=1)
             variances.append(self._white[i] + linear.by_extras**2 @ unknown + blurred)
         return np.sqrt(np.concatenate(variances))
+
+
+def _indoors(heights: Array, landmarks: Mapping[Source, Point]) -> NDArray[np.bool_]:
+    levels = [z for _, _, z in landmarks.values()]
+    floor, top = min(0.0, *levels), max(levels)
+    return (top - floor < ROOM_HEIGHT) | ((floor - HEADROOM < heights) & (heights < top + HEADROOM))
 
 
 def _same(new: Candidate, old: Candidate) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from localization_core.errors import InputError, LocalizationError
 from localization_core.findings import Finding
 from localization_core.geometry import MAX_COORDINATE, Array, Point, Pose2, wrap
-from localization_core.measurements import InitialPose, Measurement, Odometry
+from localization_core.measurements import MAX_TIME, InitialPose, Measurement, Odometry
 from localization_core.observation import Source
 from localization_core.site import Site
 from pose_fusion import hypotheses
@@ -22,8 +22,6 @@ from pose_fusion.smoother import smooth
 from pose_fusion.timeline import Timeline
 from pose_fusion.tracker import Tracker
 
-MAX_TIME = 1e11
-"""Seconds. Well past any date, but a stamp in milliseconds or nanoseconds is beyond it."""
 FIXED_HEIGHT_VARIANCE = 1e-6
 """Reported for a height that is not estimated, since consumers invert the covariance."""
 MAX_GIVEN_SIGMA = 100.0

@@ -62,6 +62,14 @@ class Motion(Protocol):
     def calibrates(self) -> tuple[tuple[str, str], ...]:
         """Name and unit of the first of those states, which are calibration and outlast a new start."""
 
+    @property
+    def pooling(self) -> Array:
+        """(n, n) over its states: row i averages the states whose corrections show that i's noise is too low."""
+
+    @property
+    def unproven(self) -> float:
+        """The factor on its process noise until the radio has shown how well the model holds."""
+
     def leads(self, measurement: Measurement) -> bool:
         """Whether this is a sample of the stream that drives prediction."""
 

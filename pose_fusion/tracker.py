@@ -13,6 +13,7 @@ from pose_fusion.belief import start
 from pose_fusion.fix import Candidate, Sighting
 from pose_fusion.hypotheses import Bank
 from pose_fusion.motion import Motion, Move
+from pose_fusion.slip import Slip
 from pose_fusion.smoother import Started, Trail
 from pose_fusion.trust import Trust
 from pose_fusion.update import Fit, update
@@ -38,6 +39,7 @@ class Tracker:
         self.located = False
         """Whether the hypotheses have ever agreed on a place."""
         self.trust = Trust({}, {})
+        self.slip = Slip.first(motion)
         self.watch = recovery.Watch()
         self.fits: tuple[tuple[Observation, Fit], ...] = ()
         """How the observations of the last step fitted."""
@@ -80,7 +82,7 @@ class Tracker:
         if end > start:
             part = move.part(start, end)
             self._reckoned = self._reckoned.compose(part.delta)
-            self.bank = tuple([belief.predict(self._motion, part) for belief in self.bank])
+            self.bank = tuple([belief.predict(self._motion, part, self.slip.scaling) for belief in self.bank])
 
     def _fuse(self, observation: Observation) -> None:
         sighting = Sighting(observation, self._reckoned)
@@ -91,6 +93,7 @@ class Tracker:
         results = [update(belief, observation, factor, distrust) for belief in self.bank]
         best, fit = results[0]
         if len(results) == 1:
+            self.slip = self.slip.after(self.bank[0], best, self._motion.pooling)
             self.bank = (best,)
         else:
             self.bank = hypotheses.weighed([b for b, _ in results], [f.log_likelihood for _, f in results])

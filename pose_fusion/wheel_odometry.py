@@ -26,8 +26,9 @@ YAW_PER_METRE = 0.003
 YAW_PER_RADIAN = 0.015
 YAW_PER_SECOND = 0.001
 
-# A step is a jump if it differs from the motion before it by more than slack + acceleration * dt^2.
-JUMP_METRES, MAX_ACCELERATION = 0.25, 5.0
+# A step is a jump if it differs from the motion before it by more than slack + acceleration * dt^2. The
+# accelerations are generous because real odometry stalls for a few messages and then catches up.
+JUMP_METRES, MAX_ACCELERATION = 0.25, 15.0
 JUMP_RADIANS, MAX_YAW_ACCELERATION = 0.4, 15.0
 RESET_RADIUS = 1e-3
 """Odometry that lands this near zero, in metres and radians, from further away has been reset."""
@@ -46,6 +47,7 @@ class WheelOdometry:
 
     free = (0, 1, 3)
     wander = 0.0
+    unproven = 20.0  # the random walks above are those of good encoders on a good floor
     calibrates = (
         ("wheel scale", ""),
         ("turn scale", ""),
@@ -58,6 +60,8 @@ class WheelOdometry:
         self._max_speed = max_speed or 50.0  # no wheeled robot is faster
         self.sigmas = np.array([WHEEL_SCALE, TURN_SCALE, DRIFT_PER_METRE, DRIFT_PER_SECOND])
         self._wander = np.diag([0, 0, 0, 0, *(WANDER_PER_HOUR * self.sigmas) ** 2 / 3600])
+        self.pooling = np.zeros((8, 8))
+        self.pooling[:2, :2], self.pooling[3, 3] = 0.5, 1.0
         self._identity = np.eye(8)
 
     def leads(self, measurement: Measurement) -> bool:

@@ -1,10 +1,10 @@
 """What a UWB module measures, one record per round."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Range:
+class Range(NamedTuple):
     """The distance to one anchor, in metres. None stands for what the module does not report."""
 
     anchor: str
@@ -21,8 +21,7 @@ class RangeRound:
     ranges: tuple[Range, ...]
 
 
-@dataclass(frozen=True)
-class Difference:
+class Difference(NamedTuple):
     """The distance to `anchor_b` minus the distance to `anchor_a`, in metres.
 
     `rssi_dbm` and `line_of_sight` are those of the frame from `anchor_b`.

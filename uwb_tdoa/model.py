@@ -24,14 +24,16 @@ RANGE_SCALE_SIGMA = 0.04
 SHARED_OFFSET = 1.0
 ANCHOR_OFFSET = 0.4
 RANGE_MULTIPATH = 0.3
-TDOA_OFFSET = 0.3
-TDOA_MULTIPATH = 0.7
+TDOA_OFFSET = 0.45
+TDOA_MULTIPATH = 0.8
 TDOA_WHITE = 0.6
 
-MULTIPATH_LENGTH = 0.6
+MULTIPATH_LENGTH = 1.0
 """Metres of travel after which the reflections that reach the antenna are different ones."""
 MULTIPATH_TAU = 3.0
 """Seconds in which they change for a robot at rest, because people move."""
+MULTIPATH_SKEW = 0.7
+"""An obstacle can only lengthen a path, and a path that is already long changes faster."""
 
 SHARED_NOISE = 0.8
 """The share of a difference's noise that belongs to its two frames, and so recurs in other differences."""
@@ -132,7 +134,14 @@ class UwbSensor:
         return {
             anchor: (
                 ExtraState(f"{name} offset", source, offset * sigma, CALIBRATION_TAU),
-                ExtraState(f"{name} multipath", source, multipath * sigma, MULTIPATH_TAU, MULTIPATH_LENGTH),
+                ExtraState(
+                    f"{name} multipath",
+                    source,
+                    multipath * sigma,
+                    MULTIPATH_TAU,
+                    MULTIPATH_LENGTH,
+                    skew=MULTIPATH_SKEW,
+                ),
             )
             for anchor, source in self._sources.items()
         }

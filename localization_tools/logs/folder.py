@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from localization_core.errors import InputError
 from localization_core.files import read_text, write_atomically
-from localization_core.measurements import Measurement
+from localization_core.measurements import MAX_TIME, Measurement
 from localization_core.section import Section
 from localization_tools.logs.kinds import FILE_KINDS, FileKind
 from localization_tools.logs.table import Table, read_table, write_table
@@ -22,9 +22,6 @@ VERSION_FILE = "log.yaml"
 """Optional; a folder without it has version 1."""
 
 TRUTH_FILE = "truth.tum"
-
-MAX_TIME = 1e11
-"""Seconds. Above any date in seconds since 1970, and below today's date in milliseconds."""
 
 _MAX_VERSION_BYTES = 2**20
 

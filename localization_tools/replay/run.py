@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from localization_core.errors import InputError
 from localization_core.findings import Finding
 from localization_core.geometry import Point
-from localization_core.measurements import InitialPose, Measurement, Odometry, Tick
+from localization_core.measurements import MAX_TIME, InitialPose, Measurement, Odometry, Tick
 from localization_core.observation import Source
 from localization_core.site import Site
-from localization_tools.logs.folder import MAX_TIME
 from localization_tools.replay.health import Episode, HealthLog
 from localization_tools.replay.ticks import Ticker
 from pose_fusion import Localizer

@@ -2,8 +2,7 @@
 
 import math
 
-from localization_core.measurements import TICK_RATE, Tick
-from localization_tools.logs.folder import MAX_TIME
+from localization_core.measurements import MAX_TIME, TICK_RATE, Tick
 
 MAX_SILENCE = 10.0
 """Seconds after a measurement for which ticks go on. Without a limit, one wrong stamp would make billions."""
