@@ -14,27 +14,38 @@ digest() {
     } | sha256sum | cut -c 1-12
 }
 
-is_ready() {
-    # The link to the interpreter dangles once that Python has been removed.
-    [[ -e $1/ready && -x $venv/bin/python ]]
+# stage NAME RECIPE TEXT PATH...: print the stage's folder, having called `RECIPE FOLDER` unless it was ready.
+stage() {
+    local name=$1 recipe=$2 folder
+    shift 2
+    folder=$cache/$name-$(digest "$@")
+    if [[ ! -e $folder/ready ]]; then
+        take_lock
+        # The inputs may have changed while we waited.
+        folder=$cache/$name-$(digest "$@")
+        [[ -e $folder/ready ]] || make_stage "$recipe" "$folder" </dev/null >&2
+    fi
+    echo "$folder"
 }
 
-# ensure FOLDER RECIPE: call `RECIPE FOLDER`, one process at a time, unless the folder is ready.
-ensure() {
-    local folder=$1 recipe=$2
-    is_ready "$folder" && return
+# Held until the calling subshell and the tools that it started have ended.
+take_lock() {
     need flock flock util-linux
     mkdir -p "$cache"
-    (
-        flock --nonblock 9 || { echo "ros-env: waiting for another set-up to finish" >&2 && flock 9; }
-        is_ready "$folder" && exit
-        check_build_tools
-        rm -rf "$folder"
-        mkdir "$folder"
-        "$recipe" "$folder"
-        touch "$folder/ready"
-        remove_old_versions "$folder"
-    ) 9>"$cache/lock" </dev/null >&2
+    exec 9>"$cache/lock"
+    flock --nonblock 9 && return
+    echo "ros-env: waiting for another set-up to finish" >&2
+    flock 9
+}
+
+make_stage() {
+    local recipe=$1 folder=$2
+    check_build_tools
+    rm -rf "$folder"
+    mkdir "$folder"
+    "$recipe" "$folder"
+    touch "$folder/ready"
+    remove_old_versions "$folder"
 }
 
 # The version before this one stays, since a command may still be running in it.
@@ -61,7 +72,7 @@ step() {
 }
 
 install_venv() {
-    local python options=()
+    local venv=$1 python options=()
     if [[ $sourced_ros ]]; then
         python=$(python_for_sourced_ros)
         options=(--system-site-packages)
@@ -73,19 +84,20 @@ install_venv() {
     # Isolated, or pip would take what PYTHONPATH offers for already installed.
     step "installing $lock_file (a minute or two)" \
         "$venv/bin/python" -I -m pip install --require-hashes --no-deps -r "$root/$lock_file"
-    [[ $sourced_ros ]] || mend_ros_wheels
+    [[ $sourced_ros ]] || mend_ros_wheels "$venv"
 }
 
 # The wheels name include folders of the machine that built them, which CMake refuses.
 mend_ros_wheels() {
-    sed -i -E 's|(INTERFACE_INCLUDE_DIRECTORIES) "/opt/python/[^"]*"|\1 ""|' "$venv"/share/*/cmake/*.cmake
+    sed -i -E 's|(INTERFACE_INCLUDE_DIRECTORIES) "/opt/python/[^"]*"|\1 ""|' "$1"/share/*/cmake/*.cmake
 }
 
 # colcon_build SOURCE FOLDER
 colcon_build() {
-    colcon --log-base "$2/log" build --paths "$1" --build-base "$2/build" --install-base "$2/install" \
-        --merge-install --cmake-args --no-warn-unused-cli -DBUILD_TESTING=OFF \
-        "-DPython3_EXECUTABLE=$venv/bin/python"
+    # Left to itself, colcon builds one file at a time on a busy machine.
+    MAKEFLAGS=-j$(nproc) colcon --log-base "$2/log" build --paths "$1" --build-base "$2/build" \
+        --install-base "$2/install" --merge-install \
+        --cmake-args --no-warn-unused-cli -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$venv/bin/python"
 }
 
 build_tf2_msgs() {
