@@ -1,0 +1,60 @@
+"""A survey as a table, and in sentences."""
+
+import math
+from collections.abc import Iterable
+
+from localization_tools.survey.job import MIN_FITTING, Survey
+
+CLEARLY = 0.8
+"""The probability of a mistake from which an anchor is named."""
+POSSIBLY = 0.2
+"""From here it is mentioned as a doubt."""
+
+
+def wrong_anchors(survey: Survey) -> list[str]:
+    """Those that were clearly typed in wrong."""
+    return [anchor for anchor, found in survey.found.items() if found.chance_wrong >= CLEARLY]
+
+
+def table(survey: Survey) -> list[str]:
+    """One line for each anchor that was surveyed, under a heading."""
+    rows = [["anchor", "x", "y", "z", "+-x", "+-y", "+-z", "moved", "signals", "fit"]]
+    for anchor, found in survey.found.items():
+        metres = *found.position, *found.sigmas, math.dist(found.position, survey.typed[anchor])
+        cells = ["kept" if math.isnan(value) else f"{value:z.3f}" for value in metres]
+        rows.append([anchor, *cells, str(survey.counts[anchor]), f"{100 * found.fitting:.0f} %"])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+
+
+def sentences(survey: Survey) -> list[str]:
+    """The verdict, then what the drive could not tell."""
+    found = survey.found.items()
+    lines = [_mistake(survey, anchor) for anchor in wrong_anchors(survey)] or ["No anchor is clearly wrong."]
+    remarks = {
+        "In doubt, so measure again": (a for a, one in found if POSSIBLY <= one.chance_wrong < CLEARLY),
+        "Most signals fit no position (blocked, or moved during the drive?)": (
+            a for a, one in found if one.fitting < MIN_FITTING
+        ),
+        "Height kept as typed, since this drive cannot see it": (
+            a for a, one in found if math.isnan(one.sigmas[2])
+        ),
+        "Kept as typed, since heard too seldom or never": (a for a in survey.typed if a not in survey.found),
+        "Heard but not in the site file (add a rough position)": (
+            a for a in survey.counts if a not in survey.typed
+        ),
+    }
+    return lines + [f"{remark}: {names}." for remark, ids in remarks.items() if (names := ", ".join(ids))]
+
+
+def listed(values: Iterable[float]) -> str:
+    """To the millimetre, with commas between."""
+    return ", ".join(f"{value:z.3f}" for value in values)
+
+
+def _mistake(survey: Survey, anchor: str) -> str:
+    typed, position = survey.typed[anchor], survey.found[anchor].position
+    return (
+        f"Anchor {anchor} is wrong by {math.dist(typed, position):.2f} m: "
+        f"typed at [{listed(typed)}], found at [{listed(position)}]."
+    )

@@ -1,0 +1,93 @@
+"""Decides which typed values are mistakes, and how carefully the others were measured.
+
+A drive gives the shape of the anchors, not their place in the map. Each typed value is either good to a
+spread that all share, or a mistake of any size (a spike-and-slab prior). The likeliest set of mistakes leaves
+the map where the other anchors put it.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from localization_core.geometry import Array
+from uwb_tdoa.survey_model import Indices
+from uwb_tdoa.survey_solver import Evidence
+
+MISTAKE_ODDS = 0.05
+"""Of any one typed value, before the drive."""
+MISTAKE_SIZE = 0.15
+"""Of the site's width. Larger mistakes get a prior of their own size."""
+SPREADS = np.geomspace(0.002, 0.064, 11)
+"""Of the site's width: from a tape measure to pacing out."""
+SPREAD_ODDS = 1 / SPREADS / np.sum(1 / SPREADS)
+"""Most people measure."""
+_SUSPECTS = 8
+"""So many of the values that the drive pulls hardest are tried at each step of the search."""
+
+
+class Blame(NamedTuple):
+    """The likeliest explanation."""
+
+    sigmas: Array
+    """The prior of each coordinate that goes with it."""
+    covariance: Array
+    """Of the coordinates, allowing for the other explanations."""
+    mistakes: frozenset[int]
+    chances: Array
+    """For each value, the probability that it is a mistake."""
+
+
+class _Explanation(NamedTuple):
+    log_odds: float
+    sigmas: Array
+    mean: Array
+    square: Array
+    """The mean of the coordinates' outer product, over all spreads."""
+
+
+def blame(evidence: Evidence, values: Sequence[Indices], moved: Array, width: float) -> Blame:
+    """`values` are the coordinates that are right or wrong together; `moved` is their present correction."""
+    sizes = [max(MISTAKE_SIZE * width, float(np.linalg.norm(moved[value]))) for value in values]
+    tried: dict[frozenset[int], _Explanation] = {}
+
+    def log_odds(mistakes: frozenset[int]) -> float:
+        if mistakes not in tried:
+            tried[mistakes] = _explain(evidence, [(values[i], sizes[i]) for i in mistakes], width)
+        return tried[mistakes].log_odds
+
+    best: frozenset[int] = frozenset()
+    while True:
+        log_odds(best)
+        pulls = [np.linalg.norm(tried[best].mean[value]) for value in values]
+        suspects = [int(i) for i in np.argsort(pulls)[::-1] if i not in best][:_SUSPECTS]
+        fewer = [best, *(best - {i} for i in best)]
+        better = max([*fewer, *(kept | {i} for kept in fewer for i in suspects)], key=log_odds)
+        if better == best:
+            break
+        best = better
+
+    weights = np.exp([one.log_odds - tried[best].log_odds for one in tried.values()])
+    weights /= weights.sum()
+    chances = np.array([weights @ [i in mistakes for mistakes in tried] for i in range(len(values))])
+    mean = sum(weight * one.mean for weight, one in zip(weights, tried.values(), strict=True))
+    square = sum(weight * one.square for weight, one in zip(weights, tried.values(), strict=True))
+    chosen = tried[best].mean
+    covariance = square - np.outer(mean, mean) + np.outer(mean - chosen, mean - chosen)
+    return Blame(tried[best].sigmas, covariance, best, chances)
+
+
+def _explain(evidence: Evidence, mistakes: list[tuple[Indices, float]], width: float) -> _Explanation:
+    """The marginal likelihood of a set of mistakes, summed over the spread of the other values."""
+    sigmas = np.outer(SPREADS * width, np.ones(len(evidence.pull)))
+    for value, size in mistakes:
+        sigmas[:, value] = size
+    information = evidence.information + np.eye(len(evidence.pull)) / sigmas[:, None] ** 2
+    covariances = np.linalg.inv(information)
+    means = covariances @ evidence.pull
+    log_odds = (means @ evidence.pull - np.linalg.slogdet(information)[1]) / 2 - np.log(sigmas).sum(1)
+    log_odds += np.log(SPREAD_ODDS) + len(mistakes) * np.log(MISTAKE_ODDS)
+    total = np.logaddexp.reduce(log_odds)
+    weights = np.exp(log_odds - total)
+    square = np.tensordot(weights, covariances, 1) + (weights * means.T) @ means
+    return _Explanation(float(total), np.exp(weights @ np.log(sigmas)), weights @ means, square)
