@@ -204,6 +204,12 @@ def test_real_phases_without_a_slip_move_against_their_doppler(shared, name):
     assert len(residuals) > 350 and statistics.median(residuals) < 0.25
 
 
+def test_a_real_lock_that_is_lost_in_every_interval_is_a_slip_although_its_time_never_falls(shared):
+    signals = [s for epoch in epochs_in(shared / "data" / "ubx" / "masterBuild.ubx") for s in epoch.signals]
+    slips = [sum(signal.slip for signal in signals if signal.prn == prn) for prn in (2, 3, 4)]
+    assert slips == [1, 121, 121]
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_recording_skips_its_comments_and_keeps_its_pace_over_midnight_and_jumps(tmp_path, encoding):
     lines = [b"# like " + output.gga(500, FIX), *(output.gga(t, FIX) for t in (17.5, 18, 18.5, 9, 12, 9000))]

@@ -1,0 +1,122 @@
+"""From emulated receivers and recordings through the IMES node to DDS."""
+
+import math
+from types import SimpleNamespace
+
+import pytest
+
+from imes_localization.measurements import Broadcast, Epoch, SatelliteFix, Signal
+from localization_core.errors import InputError
+from localization_core.findings import Level
+from localization_core.site import parse_site
+from localization_nodes import imes_messages
+from localization_nodes.conversions import seconds
+from localization_nodes.imes_topics import BROADCAST_FIX, EPOCHS, SATELLITE_FIX
+from localization_tools.emulators import ublox_output
+from localization_tools.emulators.port import EmulatedPort
+from localization_tools.emulators.ublox import UbloxEmulator
+
+HALL = Broadcast(35.68, 139.76, 0.0, 40.0, 1, 0, 2**33 - 1, True)
+OUTDOORS = SatelliteFix(12.5, 35.5, 139.25, 60.0, 4.0)
+
+SITE = """
+version: 1
+mounts:
+  rotor: {{position: [0, 0, 1], axes: {{pan: {{joint: turn, continuous: true}}}}}}
+imes:
+  receivers:
+    arm: {{antenna: [0.25, 0, 0], mount: {mount}, device: {{type: ublox, port: {folder}/arm, rate: 5}}}}
+    fixed: {{device: {{type: ublox, port: {folder}/fixed, rate: 5}}}}
+"""
+
+
+def serve(graph, text, folder):
+    from localization_nodes.imes_node import serve_receivers
+
+    serve_receivers(graph.node, parse_site(text, folder / "site.yaml"))
+
+
+def test_a_fix_message_without_a_fix_gives_no_position_and_a_later_epoch_format_is_refused():
+    header = SimpleNamespace(stamp=SimpleNamespace(sec=1, nanosec=0))
+    message = SimpleNamespace(header=header, status=SimpleNamespace(status=-1), position_covariance=[0] * 9)
+    assert math.isnan(imes_messages.satellite_fix(message).latitude)
+    with pytest.raises(InputError, match="version 2"):
+        imes_messages.epoch(SimpleNamespace(version=2))
+
+
+@pytest.mark.ros
+@pytest.mark.parametrize(
+    "measured",
+    [
+        Epoch(12.5, (Signal(173, 44.0, 0.0, True, 0.0, HALL), Signal(5)), "arm", (0.0, 0.0, 0.0)),
+        Epoch(12.5, (Signal(174, broadcast=Broadcast(short_id=7)),)),
+        OUTDOORS,
+        SatelliteFix(12.5, 0.0, 0.0),
+    ],
+)
+def test_a_measurement_survives_the_wire(measured):
+    from rclpy.serialization import deserialize_message, serialize_message
+
+    from localization_nodes.messages import stamp_at
+
+    write, read = imes_messages.fix_message, imes_messages.satellite_fix
+    if isinstance(measured, Epoch):
+        write, read = imes_messages.epoch_message, imes_messages.epoch
+    message = write(measured)
+    message.header.stamp = stamp_at(measured.t)
+    assert read(deserialize_message(serialize_message(message), type(message))) == measured
+
+
+@pytest.mark.ros
+def test_two_receivers_share_stamps_and_the_arm_is_placed_once_its_mount_speaks(graph, tmp_path):
+    from localization_nodes.base import message_class
+    from localization_nodes.mount_topics import joint_states
+
+    def boot():
+        return UbloxEmulator(lambda t: [Signal(173, 44, t, broadcast=HALL)], lambda _: OUTDOORS)
+
+    def turn():
+        joints = message_class(joint_states("rotor"))(name=["turn"], position=[math.pi / 2])
+        joints.header.stamp = graph.node.get_clock().now().to_msg()
+        mount.publish(joints)
+
+    def pairs():
+        """The fixed and the placed epoch of each moment, which the phase tells."""
+        epochs = [epoch for epoch in map(imes_messages.epoch, heard) if epoch.signals]
+        fixed = {epoch.signals[0].phase: epoch for epoch in epochs if epoch.receiver == "fixed"}
+        moments = ((epoch.signals[0].phase, epoch) for epoch in epochs if epoch.antenna)
+        return [(fixed[moment], arm) for moment, arm in moments if moment and moment in fixed]
+
+    heard, broadcasts, fixes = map(graph.listen, (EPOCHS, BROADCAST_FIX, SATELLITE_FIX))
+    mount = graph.advertise(joint_states("rotor"))
+    with EmulatedPort(tmp_path / "fixed", boot), EmulatedPort(tmp_path / "arm", boot):
+        serve(graph, SITE.format(folder=tmp_path, mount="rotor"), tmp_path)
+        graph.wait_for_status("probe: imes mount rotor", Level.WARN, "mounts/rotor/joint_states")
+        graph.node.every(0.05, turn)
+        graph.wait_for("pairs and fixes", lambda: len(pairs()) >= 5 and broadcasts and fixes)
+        graph.wait_for_status("probe: imes receiver arm", Level.OK, "with IMES")
+    for fixed, arm in pairs():
+        assert fixed.t == arm.t and fixed.antenna is None and arm.antenna == pytest.approx((0, 0.25, 1))
+    assert abs(pairs()[-1][0].t - graph.node.now()) < 30
+    indoors = imes_messages.satellite_fix(broadcasts[-1])
+    assert (indoors.latitude, indoors.longitude) == pytest.approx((35.68, 139.76)) and indoors.sigma > 5
+    assert fixes[-1].latitude == 35.5 and len({seconds(fix.header.stamp) for fix in fixes}) == len(fixes)
+
+
+@pytest.mark.ros
+def test_a_recording_plays_once_at_its_own_pace(graph, tmp_path):
+    frames = (ublox_output.nav_sat(100 + k / 10, [Signal(5, 30 + k)]) for k in range(5))
+    (tmp_path / "drive.ubx").write_bytes(b"".join(frames))
+    heard = graph.listen(EPOCHS)
+    serve(graph, "version: 1\nimes: {device: {type: ublox, file: drive.ubx}}", tmp_path)
+    graph.wait_for_status("probe: imes receiver", Level.WARN, "has ended")
+    graph.wait_for("all epochs", lambda: len(heard) == 5)
+    epochs = list(map(imes_messages.epoch, heard))
+    assert [epoch.signals[0].cn0 for epoch in epochs] == [30, 31, 32, 33, 34]
+    assert epochs[-1].t - epochs[0].t == pytest.approx(0.4, abs=0.01)
+
+
+@pytest.mark.ros
+def test_an_unknown_mount_is_refused(graph, tmp_path):
+    with pytest.raises(InputError, match="'rotr', which does not exist"):
+        serve(graph, SITE.format(folder=tmp_path, mount="rotr"), tmp_path)
