@@ -50,9 +50,9 @@ class Display:
         self.landmarks: Mapping[Source, Point] = {}
         self.estimate: Estimate | None = None
         self.residuals: deque[Residual] = deque(maxlen=_MAX_RESIDUALS)
-        description = "How many metres of the way travelled the path shows."
-        length = parameters.number(node, "path_length", 50.0, description, low=1, high=1000)
-        self._path: deque[_Waypoint] = deque(maxlen=round(length / PATH_STEP))
+        description = f"How many poses the path keeps; they are at least {PATH_STEP} m apart."
+        poses = parameters.integer(node, "path_poses", 500, description, low=2, high=10_000)
+        self._path: deque[_Waypoint] = deque(maxlen=poses)
         self._frame = frame
         self._anchors_sent = False
         self._anchor_publisher = node.advertise(topics.ANCHORS, LATCHED)
