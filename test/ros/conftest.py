@@ -1,0 +1,22 @@
+"""The fixture `graph`. ROS is imported only by a test that uses it."""
+
+from contextlib import closing
+
+import pytest
+
+
+@pytest.fixture
+def graph(tmp_path):
+    from localization_nodes.runner import running
+    from support.ros_graph import Graph
+
+    with running("probe", []) as node, closing(Graph(node, tmp_path)) as started:
+        yield started
+
+
+@pytest.fixture
+def ros():
+    """The module `support.ros_graph`, which cannot be imported while tests are collected without ROS."""
+    from support import ros_graph
+
+    return ros_graph

@@ -1,0 +1,42 @@
+"""`indoor-loc demo`, and the bag that it leaves."""
+
+import re
+import signal
+
+import pytest
+
+from localization_tools.cli import main
+from localization_tools.simulator.live import HEADING
+
+pytestmark = pytest.mark.ros
+
+
+def test_the_demo_replaces_its_last_bag_with_one_that_replays_to_the_live_result(graph, tmp_path):
+    out, again = tmp_path / "demo", tmp_path / "again"
+    (out / "bag").mkdir(parents=True)
+    (out / "bag" / "site.yaml").write_text(HEADING)
+    demo = graph.indoor_loc("demo", "--out", out, "--duration", 8)
+    assert graph.wait_for_exit(demo) == 0, graph.log(demo)
+    assert float(re.search(r"live: +RMSE (\S+) m", graph.log(demo))[1]) < 0.5
+    assert float(re.search(r"differs from live by (\S+) mm", graph.log(demo))[1]) < 5
+    assert (out / "report.html").stat().st_size
+
+    assert main(["replay", str(out / "bag"), "--out", str(again), "--no-report"]) == 0
+    assert (again / "estimates.csv").read_text() == (out / "estimates.csv").read_text()
+
+
+def test_a_demo_that_is_cut_short_leaves_a_closed_bag_and_a_report(graph, tmp_path):
+    demo = graph.indoor_loc("demo", "--out", tmp_path, "--duration", 3000)
+    log = tmp_path / "bag" / "nodes.log"
+    graph.wait_for("a pose", lambda: log.exists() and "pose: tracking" in log.read_text())
+    demo.send_signal(signal.SIGTERM)
+    assert graph.wait_for_exit(demo) == 0, graph.log(demo)
+    assert (tmp_path / "bag" / "metadata.yaml").is_file() and (tmp_path / "report.html").is_file()
+
+
+def test_the_demo_keeps_a_bag_that_is_not_its_own(graph, tmp_path):
+    (tmp_path / "bag").mkdir()
+    (tmp_path / "bag" / "site.yaml").write_text("version: 1\n")
+    demo = graph.indoor_loc("demo", "--out", tmp_path)
+    assert graph.wait_for_exit(demo) == 2
+    assert "--out" in graph.log(demo) and (tmp_path / "bag" / "site.yaml").is_file()
