@@ -48,6 +48,11 @@ class Axis:
         """The nearest position within the limits."""
         return min(max(position, self.low), self.high)
 
+    def stopping_place(self, position: float, velocity: float) -> float:
+        """Where braking ends: within the limits, or no further outside them than `position`."""
+        place = position + velocity * abs(velocity) / (2 * self.max_acceleration)
+        return min(max(place, min(self.low, position)), max(self.high, position))
+
 
 class Sample(NamedTuple):
     """Where every axis was at `t`, by axis name. A continuous axis counts its turns."""

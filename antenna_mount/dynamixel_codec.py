@@ -19,8 +19,8 @@ WATCHDOG_UNIT = 0.02
 """Seconds."""
 
 VELOCITY_MODE, POSITION_MODE, EXTENDED_MODE = 1, 3, 4
-TIME_PROFILE, TORQUE_AT_GOAL = 0x04, 0x08
-"""Bits of `DRIVE_MODE`."""
+TIME_PROFILE = 0x04
+"""The bit of `DRIVE_MODE` that makes the profile registers times instead of rates."""
 HARDWARE_ERRORS = {
     0x01: "wrong voltage",
     0x04: "overheating",
@@ -37,8 +37,17 @@ class Register(NamedTuple):
     size: int
 
     def encode(self, value: int) -> bytes:
-        """Its bytes. All are taken as signed, which only the watchdog's -1 and the motion values need."""
-        return value.to_bytes(self.size, "little", signed=True)
+        """Its bytes, in two's complement."""
+        return (value % 256**self.size).to_bytes(self.size, "little")
+
+    def through(self, last: "Register") -> "Register":
+        """The block from this item to `last`."""
+        return Register(self.address, last.address + last.size - self.address)
+
+    def within(self, block: "Register", data: bytes) -> int:
+        """Its value, signed, in the bytes of a block."""
+        start = self.address - block.address
+        return int.from_bytes(data[start : start + self.size], "little", signed=True)
 
 
 DRIVE_MODE = Register(10, 1)
@@ -51,6 +60,7 @@ GOAL_VELOCITY = Register(104, 4)
 PROFILE_ACCELERATION = Register(108, 4)
 PROFILE_VELOCITY = Register(112, 4)
 GOAL_POSITION = Register(116, 4)
+PRESENT_VELOCITY = Register(128, 4)
 PRESENT_POSITION = Register(132, 4)
 
 _HEADER = b"\xff\xff\xfd\x00"
@@ -107,11 +117,6 @@ def sync_write(register: Register, values: Mapping[int, int]) -> bytes:
     """Give each servo its value. Nobody answers, whatever a servo's status return level is."""
     entries = b"".join(bytes([servo]) + register.encode(value) for servo, value in values.items())
     return encode(Packet(BROADCAST, SYNC_WRITE, _word(register.address) + _word(register.size) + entries))
-
-
-def signed(data: bytes) -> int:
-    """The value of a register's bytes."""
-    return int.from_bytes(data, "little", signed=True)
 
 
 class Decoder:

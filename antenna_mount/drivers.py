@@ -1,0 +1,19 @@
+"""From a mount's serial device to its driver."""
+
+from collections.abc import Callable
+
+from antenna_mount import dynamixel, maestro
+from antenna_mount.axis import Sample
+from antenna_mount.controller import Controller
+from antenna_mount.settings import MountSettings
+from antenna_mount.wiring import Dynamixels, Maestro
+from localization_core.driver import Driver
+
+
+def driver_factory(
+    mount: MountSettings, device: Dynamixels | Maestro, controller: Controller
+) -> Callable[[], Driver[Sample]]:
+    """What `SerialLink` calls for each connection."""
+    if isinstance(device, Dynamixels):
+        return dynamixel.configure(mount, device, controller)
+    return lambda: maestro.MaestroDriver(mount, device, controller)

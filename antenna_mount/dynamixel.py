@@ -1,0 +1,206 @@
+"""The driver for a bus of Dynamixel X-series servos."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from antenna_mount import dynamixel_codec as codec
+from antenna_mount.axis import Sample
+from antenna_mount.controller import Controller
+from antenna_mount.dynamixel_codec import Register
+from antenna_mount.dynamixel_servo import Motion, Servo
+from antenna_mount.serial_driver import ATTEMPTS, PERIOD, REPLY_TIME, DeviceFault, Script, SerialDriver
+from antenna_mount.settings import MountSettings
+from antenna_mount.wiring import Dynamixels
+
+# An answer does not say what it answers. These blocks differ in size, so a late one is never misread.
+_SETUP = codec.DRIVE_MODE.through(codec.VELOCITY_LIMIT)
+_HEALTH = codec.TORQUE.through(codec.WATCHDOG)
+_GOALS = codec.GOAL_VELOCITY.through(codec.GOAL_POSITION)
+_MOTION = codec.PRESENT_VELOCITY.through(codec.PRESENT_POSITION)
+
+_STATUS_OVERHEAD = 11
+"""Bytes of an answer beside its data."""
+
+_WATCHDOG_TIME = 0.5
+"""Seconds of silence on the bus after which the servos stop by themselves."""
+
+_HEALTH_PERIOD = 0.25
+"""Seconds between looks at torque, errors and watchdog."""
+
+_GOAL_SLACK = 16
+"""Ticks by which a goal may read back differently, in case it follows the shaft while torque is off."""
+
+_EEPROM_TIME = 0.1
+"""Seconds left to a servo after a write to its EEPROM. The manual gives no figure."""
+
+
+def configure(mount: MountSettings, device: Dynamixels, controller: Controller) -> Callable[[], SerialDriver]:
+    """What makes a driver for each connection."""
+    servos = [Servo(axis, device.gearing[name]) for name, axis in mount.axes.items()]
+    return lambda: DynamixelDriver(mount.name, device.baud, controller, servos)
+
+
+class DynamixelDriver(SerialDriver):
+    """Leaves the profile to the servos. Torque stays on at the end, so that nothing drops."""
+
+    def __init__(self, name: str, baud: int, controller: Controller, servos: Sequence[Servo]) -> None:
+        super().__init__(name, baud, controller)
+        self._servos = servos
+        self._decoder = codec.Decoder()
+        self._answers: dict[int, bytes] = {}
+        self._expected_size, self._alert = 0, False
+        self._window = (0.0, 0.0)
+        """The times between which the servos took the last answers."""
+
+    def _receive(self, data: bytes) -> None:
+        for packet in self._decoder.feed(data):
+            if packet.instruction == codec.STATUS and len(packet.parameters) == 1 + self._expected_size:
+                error = packet.parameters[0]
+                self._alert |= bool(error & codec.ALERT)
+                if not error & ~codec.ALERT:
+                    self._answers[packet.id] = packet.parameters[1:]
+
+    def _operate(self) -> Script[None]:
+        yield from self._set_modes()
+        yield from self._take_hold()
+        yield from self._check_health()
+        checked = last = self._now
+        while True:
+            if self._alert or self._now - checked >= _HEALTH_PERIOD:
+                yield from self._check_health()
+                checked = self._now
+            motions = yield from self._read(_MOTION)
+            earliest, latest = self._window
+            t = min((earliest + latest) / 2, self._now)
+            positions = {s.axis.name: s.follow(_motion(data), t - last) for s, data in motions.items()}
+            self._steer(Sample(t, positions))
+            self._report(Sample(t, positions), latest - earliest, "all servos answer")
+            last = t
+            yield from self._wait(PERIOD)
+
+    def _steer(self, sample: Sample) -> None:
+        """Targets are written at every poll: writes are not acknowledged, and one may be lost."""
+        if targets := self._controller.update(sample):
+            self._command(
+                {s: s.pursue(sample.positions[s.axis.name], targets[s.axis.name]) for s in self._servos}
+            )
+
+    def _set_modes(self) -> Script[None]:
+        """The only writes to EEPROM, made where a servo's mode is wrong and so once in its life."""
+        for servo, data in (yield from self._read(_SETUP)).items():
+            servo.speed_limit = codec.VELOCITY_LIMIT.within(_SETUP, data)
+            if changes := _mode_changes(servo, data):
+                if not servo.mode_refused:
+                    servo.mode_refused = True
+                    for register, value in {codec.TORQUE: 0, **changes}.items():
+                        self._command({servo: {register: value}})
+                        yield from self._wait(_EEPROM_TIME)
+                if _mode_changes(servo, (yield from self._read(_SETUP))[servo]):
+                    remedy = "Set it, and a velocity-based profile, with Dynamixel Wizard"
+                    raise DeviceFault(f"{_name(servo)} did not take operating mode {servo.mode}. {remedy}")
+            servo.mode_refused = False
+
+    def _take_hold(self) -> Script[None]:
+        """Make each servo's goal the place where it is, and only then give it torque."""
+        health = yield from self._read(_HEALTH)
+        _refuse_errors(health)
+        motions = yield from self._read(_MOTION)
+        holds = {
+            servo: {codec.PROFILE_ACCELERATION: servo.acceleration, **servo.brake(_motion(data))}
+            for servo, data in motions.items()
+        }
+        self._command({servo: {codec.WATCHDOG: 0, **hold} for servo, hold in holds.items()})
+        yield from self._verify(holds)
+        watchdog = round(_WATCHDOG_TIME / codec.WATCHDOG_UNIT)
+        self._command({servo: {codec.TORQUE: 1, codec.WATCHDOG: watchdog} for servo in self._servos})
+        for servo, data in motions.items():
+            servo.find_turn(_motion(data).ticks, forgot=not codec.TORQUE.within(_HEALTH, health[servo]))
+
+    def _verify(self, holds: Mapping[Servo, Mapping[Register, int]]) -> Script[None]:
+        """Had one of those writes been lost, the servo would leap to an old goal."""
+        for servo, data in (yield from self._read(_GOALS)).items():
+            if any(
+                abs(item.within(_GOALS, data) - value) > _slack(item) for item, value in holds[servo].items()
+            ):
+                remedy = "Check the cable, and that it stands within its own position limits"
+                raise DeviceFault(f"{_name(servo)} did not take its goal. {remedy}")
+
+    def _check_health(self) -> Script[None]:
+        health = yield from self._read(_HEALTH)
+        self._alert = False
+        _refuse_errors(health)
+        for servo, data in health.items():
+            if not codec.TORQUE.within(_HEALTH, data):
+                raise DeviceFault(f"{_name(servo)} lost its torque. Check its power supply")
+            if codec.WATCHDOG.within(_HEALTH, data) <= 0:
+                raise DeviceFault(
+                    f"{_name(servo)} stopped when commands ceased. Check the cable and the CPU load"
+                )
+
+    def _halt(self) -> Script[None]:
+        """One at a time, because a servo that is missing silences those after it in a common read."""
+        self._command({servo: {codec.GOAL_VELOCITY: 0} for servo in self._servos if servo.axis.continuous})
+        for servo in self._servos:
+            if motions := (yield from self._ask(_MOTION, [servo])):
+                self._command({servo: servo.brake(_motion(motions[servo]))})
+
+    def _release(self) -> Script[None]:
+        """The watchdog stays armed unless the servos are seen to stand."""
+        while motions := (yield from self._ask(_MOTION, self._servos)):
+            if len(motions) == len(self._servos) and not any(_motion(d).velocity for d in motions.values()):
+                self._command({servo: {codec.WATCHDOG: 0} for servo in self._servos})
+                return
+            yield from self._wait(PERIOD)
+
+    def _command(self, values: Mapping[Servo, Mapping[Register, int]]) -> None:
+        """One frame for each register, in the order of first mention."""
+        frames: dict[Register, dict[int, int]] = {}
+        for servo, registers in values.items():
+            for register, value in registers.items():
+                frames.setdefault(register, {})[servo.id] = value
+        self._send += [codec.sync_write(register, by_id) for register, by_id in frames.items()]
+
+    def _read(self, block: Register) -> Script[dict[Servo, bytes]]:
+        for attempt in range(ATTEMPTS):
+            answers = yield from self._ask(block, self._servos)
+            if len(answers) == len(self._servos):
+                if attempt:  # they may be late answers to the request before
+                    self._window = (self._window[0] - REPLY_TIME, self._window[1] + REPLY_TIME)
+                return answers
+        silent = next(servo for servo in self._servos if servo not in answers)
+        raise DeviceFault(f"{_name(silent)} does not answer. Check its power, its id, and the baud rate")
+
+    def _ask(self, block: Register, servos: Sequence[Servo]) -> Script[dict[Servo, bytes]]:
+        self._answers, self._expected_size = {}, block.size
+        self._send.append(codec.sync_read(block, [servo.id for servo in servos]))
+        sent, outward = self._now, self._wire_time(sum(map(len, self._send)))
+        back = self._wire_time(len(servos) * (_STATUS_OVERHEAD + block.size))
+        yield from self._wait(outward + back + REPLY_TIME, lambda: all(s.id in self._answers for s in servos))
+        self._window = (sent + outward, self._now - back)
+        return {servo: self._answers[servo.id] for servo in servos if servo.id in self._answers}
+
+
+def _motion(data: bytes) -> Motion:
+    return Motion(codec.PRESENT_VELOCITY.within(_MOTION, data), codec.PRESENT_POSITION.within(_MOTION, data))
+
+
+def _slack(register: Register) -> int:
+    return _GOAL_SLACK if register == codec.GOAL_POSITION else 0
+
+
+def _mode_changes(servo: Servo, setup: bytes) -> dict[Register, int]:
+    drive = codec.DRIVE_MODE.within(_SETUP, setup)
+    wanted = {codec.DRIVE_MODE: drive & ~codec.TIME_PROFILE, codec.OPERATING_MODE: servo.mode}
+    return {register: value for register, value in wanted.items() if register.within(_SETUP, setup) != value}
+
+
+def _refuse_errors(health: Mapping[Servo, bytes]) -> None:
+    """A servo that has shut down is never rebooted from here: the cause is still there."""
+    for servo, data in health.items():
+        if bits := codec.HARDWARE_ERROR.within(_HEALTH, data):
+            causes = " and ".join(words for bit, words in codec.HARDWARE_ERRORS.items() if bits & bit)
+            remedy = "Remove the cause, then switch it off and on"
+            raise DeviceFault(f"{_name(servo)} reports {causes or 'a hardware error'}. {remedy}")
+
+
+def _name(servo: Servo) -> str:
+    return f"the {servo.axis.name} servo (id {servo.id})"

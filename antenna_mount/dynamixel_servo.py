@@ -1,0 +1,110 @@
+"""One Dynamixel as an axis: its mode, its count of turns, and the register values for a target."""
+
+from typing import NamedTuple
+
+from antenna_mount import dynamixel_codec as codec
+from antenna_mount.axis import Axis, Target
+from antenna_mount.dynamixel_codec import TICKS_PER_TURN, Register
+from antenna_mount.ramp import approach_speed
+from antenna_mount.wiring import Gearing
+
+_HORIZON = 0.2
+"""Seconds in which a continuous axis plans to close the last gap: several polls, so that it is stable."""
+
+_DEAD_BAND = 1.0
+"""Ticks from its target at which a continuous axis stands still."""
+
+_MAX_ACCELERATION = 32767
+"""The top of the register's range."""
+
+
+class Motion(NamedTuple):
+    """What a servo reports, in its own units."""
+
+    velocity: int
+    ticks: int
+
+
+class Servo:
+    """Outlives connections, because the servo itself forgets its turns when it loses power."""
+
+    def __init__(self, axis: Axis, gearing: Gearing) -> None:
+        self.axis, self.id, self._gearing = axis, gearing.address, gearing
+        self.mode = _mode_for(axis, gearing)
+        self.speed_limit = 1
+        """The servo's own, from its EEPROM."""
+        self.mode_refused = False
+        """Its mode was written and has not been seen to take. It is not written again."""
+        self._turns = 0
+        self._counts: float | None = None
+
+    @property
+    def acceleration(self) -> int:
+        """For the profile register, where 0 would mean unlimited."""
+        units = int(self.axis.max_acceleration * abs(self._gearing.scale) / codec.ACCELERATION_UNIT)
+        return min(max(1, units), _MAX_ACCELERATION)
+
+    def find_turn(self, ticks: int, *, forgot: bool) -> None:
+        """On connecting, choose the turn nearest the last position known, else one within the limits."""
+        if self.mode == codec.POSITION_MODE:
+            return
+        if self._counts is None:
+            self._turns = min((0, -1, 1), key=lambda turns: self._excess(ticks + turns * TICKS_PER_TURN))
+        elif forgot:
+            self._turns = round((self._counts - ticks) / TICKS_PER_TURN)
+        self._counts = ticks + self._turns * TICKS_PER_TURN
+
+    def follow(self, motion: Motion, elapsed: float) -> float:
+        """The axis's position, `elapsed` seconds after the last."""
+        # A dip of power folds the servo's count into one turn, and a rotor's overflows in the end.
+        if self.mode != codec.POSITION_MODE and self._counts is not None:
+            expected = self._counts + motion.velocity * codec.SPEED_UNIT * elapsed
+            self._turns = round((expected - motion.ticks) / TICKS_PER_TURN)
+        self._counts = motion.ticks + self._turns * TICKS_PER_TURN
+        return self._gearing.position(self._counts)
+
+    def pursue(self, position: float, target: Target) -> dict[Register, int]:
+        """What to write, in order, to head for `target`."""
+        if not self.axis.continuous:
+            return {
+                codec.PROFILE_VELOCITY: self._speed(target.speed),
+                codec.GOAL_POSITION: self._goal(target.position),
+            }
+        gap = target.position - position
+        if abs(gap * self._gearing.scale) <= _DEAD_BAND:
+            return {codec.GOAL_VELOCITY: 0}
+        acceleration = self.acceleration * codec.ACCELERATION_UNIT / abs(self._gearing.scale)
+        speed = self._speed(abs(approach_speed(gap, target.speed, acceleration, _HORIZON)))
+        return {codec.GOAL_VELOCITY: speed if gap * self._gearing.scale > 0 else -speed}
+
+    def brake(self, motion: Motion) -> dict[Register, int]:
+        """What to write, in order, to stop."""
+        if self.axis.continuous:
+            return {codec.GOAL_VELOCITY: 0}
+        ticks = motion.ticks % TICKS_PER_TURN if self.mode == codec.POSITION_MODE else motion.ticks
+        position = self._gearing.position(ticks + self._turns * TICKS_PER_TURN)
+        velocity = motion.velocity * codec.SPEED_UNIT / self._gearing.scale
+        return self.pursue(position, Target(self.axis.stopping_place(position, velocity), abs(velocity)))
+
+    def _speed(self, speed: float) -> int:
+        """Never above the axis's limit, and never 0, which would mean unlimited."""
+        per_unit = codec.SPEED_UNIT / abs(self._gearing.scale)
+        return max(1, min(round(speed / per_unit), int(self.axis.max_speed / per_unit), self.speed_limit))
+
+    def _goal(self, position: float) -> int:
+        ticks = round(self._gearing.counts(position)) - self._turns * TICKS_PER_TURN
+        if self.mode == codec.POSITION_MODE:
+            return min(max(ticks, 0), TICKS_PER_TURN - 1)
+        return min(max(ticks, -codec.MAX_EXTENDED), codec.MAX_EXTENDED)
+
+    def _excess(self, counts: float) -> float:
+        position = self._gearing.position(counts)
+        return max(abs(position - self.axis.clamp(position)), self.axis.tolerance)
+
+
+def _mode_for(axis: Axis, gearing: Gearing) -> int:
+    """The factory's mode where it will do. Extended position mode would end a rotor's run after 256 turns."""
+    if axis.continuous:
+        return codec.VELOCITY_MODE
+    within_a_turn = all(0 <= round(gearing.counts(end)) < TICKS_PER_TURN for end in (axis.low, axis.high))
+    return codec.POSITION_MODE if within_a_turn else codec.EXTENDED_MODE
