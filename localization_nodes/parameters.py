@@ -47,8 +47,9 @@ def number(
     value = _given(node, name, default)
     if type(value) not in (int, float) or not (low <= value <= high or (nan and math.isnan(value))):
         raise _refusal(name, value, f"give a number from {low:g} to {high:g}")
-    limits = FloatingPointRange(from_value=float(low), to_value=float(high))
-    _declare(node, name, float(value), description, floating_point_range=[limits])
+    # rclpy finds NaN outside every range.
+    limits = [] if math.isnan(value) else [FloatingPointRange(from_value=float(low), to_value=float(high))]
+    _declare(node, name, float(value), description, floating_point_range=limits)
     return float(value)
 
 

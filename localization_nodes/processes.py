@@ -28,7 +28,8 @@ def require_ros() -> None:
 
 def command(spec: NodeSpec) -> list[str]:
     """The command line of one node."""
-    words = [sys.executable, "-m", spec.program.module, "--ros-args", "-r", f"__ns:=/{spec.namespace}"]
+    # Without -P, a serial.py in the user's folder would be imported in place of the library.
+    words = [sys.executable, "-P", "-m", spec.program.module, "--ros-args", "-r", f"__ns:=/{spec.namespace}"]
     if spec.params_file is not None:
         words += ["--params-file", str(spec.params_file)]
     for name, value in spec.parameters.items():

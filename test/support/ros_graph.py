@@ -21,7 +21,7 @@ from localization_nodes.runner import spin_until
 from support.ros_sites import ANTENNA_HEIGHT, HEX_IDS, POSITIONS
 from uwb_tdoa.measurements import Range, RangeRound
 
-DEADLINE = 90.0
+DEADLINE = 180.0
 """Seconds; reached only by a test that fails."""
 
 MODULES = {"simulator_node": "localization_tools.simulator.live"}
@@ -80,10 +80,13 @@ class Graph:
 
     def wait_for(self, what, condition):
         end = time.monotonic() + DEADLINE
-        spin_until(self.node, lambda: condition() or time.monotonic() > end)
+        spin_until(self.node, lambda: condition() or self._crashed() or time.monotonic() > end)
         if not condition():
             logs = "\n".join(map(self.log, self._logs))
             pytest.fail(f"waited in vain for {what}\n{self.statuses}\n{logs}", pytrace=False)
+
+    def _crashed(self):
+        return any(process.poll() == 1 for process in self._logs)
 
     def wait_for_more(self, heard, count):
         wanted = len(heard) + count
