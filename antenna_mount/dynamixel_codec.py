@@ -38,7 +38,7 @@ class Register(NamedTuple):
 
     def encode(self, value: int) -> bytes:
         """Its bytes, in two's complement."""
-        return (value % 256**self.size).to_bytes(self.size, "little")
+        return (value % (1 << 8 * self.size)).to_bytes(self.size, "little")
 
     def through(self, last: "Register") -> "Register":
         """The block from this item to `last`."""
@@ -127,7 +127,8 @@ class Decoder:
 
     def feed(self, data: bytes) -> list[Packet]:
         """The packets that `data` completes."""
-        stream, packets, at = self._buffer + data, [], 0
+        stream, at = self._buffer + data, 0
+        packets: list[Packet] = []
         while (start := stream.find(_HEADER, at)) >= 0:
             length = int.from_bytes(stream[start + _PREFIX - 2 : start + _PREFIX], "little")
             end, at = start + _PREFIX + length, start + len(_HEADER)

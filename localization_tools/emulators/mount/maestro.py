@@ -57,9 +57,8 @@ class MaestroBoard(Mechanism):
         )
         self.channels = [Channel() for _ in range(codec.CHANNELS)]
         for name, axis in mount.axes.items():
-            self.channels[gearing[name].address] = Channel(
-                *sorted(map(gearing[name].counts, (axis.low, axis.high)))
-            )
+            low, high = sorted(map(gearing[name].counts, (axis.low, axis.high)))
+            self.channels[gearing[name].address] = Channel(low, high)
         self._boot()
 
     def fail(self, bits: int) -> None:

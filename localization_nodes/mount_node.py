@@ -1,0 +1,90 @@
+"""The driver node of one antenna mount."""
+
+import sys
+import time
+
+from rclpy.logging import get_logger
+
+from antenna_mount.axis import Sample
+from antenna_mount.controller import Controller
+from antenna_mount.drivers import driver_factory
+from antenna_mount.settings import MountSettings, read_mounts
+from antenna_mount.wiring import Dynamixels, Maestro, Topics
+from localization_core.errors import InputError, suggest
+from localization_core.findings import Finding, Level
+from localization_core.serial_link import SerialLink
+from localization_nodes import parameters
+from localization_nodes.base import BaseNode
+from localization_nodes.diagnostics import Diagnostics
+from localization_nodes.mount_action import SweepServer
+from localization_nodes.mount_output import MountOutput
+from localization_nodes.mount_ros2_control import Ros2ControlMount
+from localization_nodes.runner import running, spin_until
+from localization_nodes.signals import stop_request
+
+
+def _setup(node: BaseNode) -> None:
+    mount = _chosen_mount(node)
+    controller, output = Controller(mount), MountOutput(node, mount)
+    # Closed after the device, so that the mount is stopped first.
+    node.resources.callback(SweepServer(node, mount, controller).close)
+    if isinstance(mount.device, Topics):
+        back_end = Ros2ControlMount(node, mount, mount.device, controller, output)
+        node.resources.callback(back_end.close)
+        Diagnostics(node, lambda: [back_end.finding, controller.finding], hardware=mount.device.controller)
+    elif mount.device:
+        _serve_serial(node, mount, mount.device, controller, output)
+
+
+def _chosen_mount(node: BaseNode) -> MountSettings:
+    root = parameters.site(node).root
+    mounts = {name: mount for name, mount in read_mounts(root.section("mounts")).items() if mount.device}
+    if not mounts:
+        raise root.error("mounts", "has no mount with a device", "add one")
+    only = next(iter(mounts)) if len(mounts) == 1 else ""
+    name = parameters.text(
+        node, "mount", only, "Which of the site's mounts; needless if only one has a device."
+    )
+    if name not in mounts:
+        raise InputError(
+            f"the parameter mount is '{name}', which is no mount with a device", suggest(name, mounts)
+        )
+    return mounts[name]
+
+
+def _serve_serial(
+    node: BaseNode,
+    mount: MountSettings,
+    device: Dynamixels | Maestro,
+    controller: Controller,
+    output: MountOutput,
+) -> None:
+    def publish(sample: Sample) -> None:
+        output.publish(node.now() - (time.monotonic() - sample.t), sample.positions)
+
+    def on_finding(finding: Finding) -> None:
+        if finding.level == Level.ERROR:
+            controller.interrupt(finding.message)
+        diagnostics.log(finding)
+
+    link = SerialLink(
+        device.port, device.baud, driver_factory(mount, device, controller), publish, on_finding
+    )
+    diagnostics = Diagnostics(node, lambda: [link.finding, controller.finding], hardware=device.port)
+    link.start()
+    node.resources.callback(link.close)
+
+
+def main() -> None:
+    """As `run_node`, but the resources are released while the executor can still send a goal's result."""
+    try:
+        with stop_request(final=True) as stopped, running("mount_node", sys.argv) as node, node.resources:
+            _setup(node)
+            spin_until(node, stopped)
+    except InputError as error:
+        get_logger("mount_node").fatal(str(error))
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()

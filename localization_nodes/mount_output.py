@@ -1,0 +1,49 @@
+"""A mount's positions as the rest of the robot takes them: `JointState`, and a transform to its head."""
+
+import math
+from collections.abc import Mapping
+
+from geometry_msgs.msg import TransformStamped
+from sensor_msgs.msg import JointState
+from tf2_msgs.msg import TFMessage
+
+from antenna_mount.kinematics import antenna_pose
+from antenna_mount.settings import MountSettings
+from localization_nodes import mount_topics, parameters, topics
+from localization_nodes.base import BaseNode
+from localization_nodes.messages import set_point, stamp_at
+
+
+class MountOutput:
+    """The head's frame is `NAME_mount`, after any prefix of the base frame, as in `r1/base_link`."""
+
+    def __init__(self, node: BaseNode, mount: MountSettings) -> None:
+        self._mount = mount
+        self._joint_publisher = node.advertise(mount_topics.joint_states(mount.name))
+        self._joints = JointState(name=[axis.joint for axis in mount.axes.values()])
+        base = parameters.text(node, "base_frame_id", "base_link", "The frame fixed to the robot.").lstrip(
+            "/"
+        )
+        prefix, slash, _ = base.rpartition("/")
+        self._head = TransformStamped(child_frame_id=f"{prefix}{slash}{mount.name}_mount")
+        self._head.header.frame_id = base
+        self._tf, self._tf_publisher = TFMessage(transforms=[self._head]), None
+        if parameters.flag(node, "tf_broadcast", "Publish the transform to the mount's head.", default=True):
+            self._tf_publisher = node.advertise(
+                topics.tf_for(node.get_namespace(), self._head.child_frame_id)
+            )
+
+    def publish(self, t: float, positions: Mapping[str, float]) -> None:
+        """Send positions, by axis name, that held at ROS time `t`."""
+        self._joints.header.stamp = self._head.header.stamp = stamp_at(t)
+        self._joints.position = [float(positions[name]) for name in self._mount.axes]
+        self._joint_publisher.publish(self._joints)
+        if self._tf_publisher is None:
+            return
+        head, rotation = antenna_pose(self._mount, positions), self._head.transform.rotation
+        set_point(self._head.transform.translation, head.x, head.y, head.z)
+        cos_yaw, sin_yaw = math.cos(head.yaw / 2), math.sin(head.yaw / 2)
+        cos_pitch, sin_pitch = math.cos(head.pitch / 2), math.sin(head.pitch / 2)
+        rotation.x, rotation.y = -sin_yaw * sin_pitch, cos_yaw * sin_pitch
+        rotation.z, rotation.w = sin_yaw * cos_pitch, cos_yaw * cos_pitch
+        self._tf_publisher.publish(self._tf)

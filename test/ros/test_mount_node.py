@@ -1,0 +1,165 @@
+"""The mount node as a process, on emulated servos and on a stand-in for ros2_control."""
+
+import math
+import time
+from itertools import pairwise
+
+import pytest
+
+from antenna_mount import dynamixel_codec
+from antenna_mount.pose import AntennaPose
+from antenna_mount.run import Outcome
+from antenna_mount.settings import read_mounts
+from localization_core.findings import Level
+from localization_core.geometry import wrap
+from localization_core.site import read_site
+from localization_nodes import mount_topics, topics
+from localization_nodes.topics import Topic
+from localization_tools.emulators.mount import make_mount_emulator
+from localization_tools.emulators.port import EmulatedPort
+
+pytestmark = pytest.mark.ros
+
+SITE = """version: 1
+mounts:
+  head:
+    position: [0.1, 0, 0.5]
+    device: {{type: dynamixel, port: "{folder}/head"}}
+    axes:
+      pan: {{id: 1, limits: [-1.5, 1.5], max_speed: 2, max_acceleration: 8}}
+      tilt: {{id: 2, limits: [-0.5, 0.5]}}
+  rotor:
+    device: {{type: topics, controller: turner, interface: {interface}}}
+    axes:
+      pan: {{continuous: true, joint: spindle, max_speed: 3, max_acceleration: 8}}
+    sweep: {{pan: {{}}, onward: true}}
+"""
+SUCCEEDED, CANCELED, ABORTED = 4, 5, 6
+
+
+def write_site(folder, interface="trajectory"):
+    (folder / "site.yaml").write_text(SITE.format(folder=folder, interface=interface))
+    return folder / "site.yaml"
+
+
+class Client:
+    def __init__(self, graph, mount, namespace=""):
+        from rclpy.action import ActionClient
+
+        from indoor_localization.action import Sweep
+
+        self._graph, self._type, self.feedback = graph, Sweep, []
+        self._client = ActionClient(graph.node, Sweep, f"{namespace}/{mount_topics.sweep_action(mount)}")
+        graph.wait_for("the action", self._client.server_is_ready)
+        assert all(getattr(Sweep.Result, outcome.name) == outcome for outcome in Outcome)
+
+    def send(self, **goal):
+        self.feedback = feedback = []
+        accepted = self._client.send_goal_async(
+            self._type.Goal(**goal), lambda m: feedback.append(m.feedback)
+        )
+        self._graph.wait_for("the goal's receipt", accepted.done)
+        self.handle = accepted.result()
+        return self.handle.get_result_async()
+
+    def ending(self, future):
+        self._graph.wait_for("the result", future.done)
+        self.result = future.result().result
+        return future.result().status, self.result.outcome
+
+
+def test_goals_move_the_servos_and_sigterm_stops_them(graph, ros, tmp_path):
+    from localization_nodes.mount_follower import MountFollower
+
+    site = write_site(tmp_path)
+    mount = read_mounts(read_site(site).root.section("mounts"))["head"]
+    bus, tf = make_mount_emulator(mount), graph.listen(topics.TF)
+    follower, paired = MountFollower(graph.node, mount), []
+    follower.pair(graph.node.now(), AntennaPose(0.25, 0.0), paired.append)
+    with EmulatedPort(tmp_path / "head", bus.power_up) as port:
+        process = graph.start("mount_node", site=site, mount="head")
+        graph.wait_for_status("mount_node: mount head", Level.OK)
+        client = Client(graph, "head")
+        assert paired == [None]
+
+        sweep = client.send(axes=["pan", "tilt"], start=[-0.3, 0.0], end=[0.4, 0.2], passes=3)
+        assert client.ending(sweep) == (SUCCEEDED, Outcome.DONE) and client.result.passes == 3
+        assert {(note.sweeping, note.passes) for note in client.feedback} >= {(True, 1), (True, 2)}
+        assert bus.positions(time.monotonic()) == pytest.approx({"pan": 0.4, "tilt": 0.2}, abs=0.02)
+        follower.pair(graph.node.now(), AntennaPose(0.25, 0.0), paired.append)
+        graph.wait_for("the antenna's pose", lambda: len(paired) == 2)
+        assert paired[1][:5] == pytest.approx((0.326, 0.095, 0.450, 0.4, 0.2), abs=0.02)
+        turn = ros.transforms(tf, "head_mount")[-1].transform.rotation
+        assert (turn.x, turn.y, turn.z, turn.w) == pytest.approx((-0.020, 0.098, 0.198, 0.975), abs=0.01)
+
+        endless = {"axes": ["pan"], "end": [-1.5], "speeds": [0.1], "passes": 0}
+        first, refused = client.send(**endless), client.send(axes=["pan"], end=[2.0])
+        assert client.ending(refused) == (ABORTED, Outcome.REFUSED) and "limits" in client.result.message
+        assert client.ending(client.send(axes=["pan"])) == (ABORTED, Outcome.REFUSED) and not first.done()
+        second = client.send(**endless)
+        assert client.ending(first) == (ABORTED, Outcome.PREEMPTED)
+        client.handle.cancel_goal_async()
+        assert client.ending(second) == (CANCELED, Outcome.CANCELLED)
+
+        unplugged = client.send(**endless)
+        port.unplug()
+        assert client.ending(unplugged) == (ABORTED, Outcome.FAULT)
+        graph.wait_for_status("mount_node: mount head", Level.WARN)
+        port.plug()
+        graph.wait_for_status("mount_node: mount head", Level.OK)
+
+        last = client.send(**endless)
+        graph.wait_for("motion", lambda: bus.shafts["pan"].velocity < -50)
+        process.terminate()
+        assert client.ending(last) == (ABORTED, Outcome.FAULT) and graph.wait_for_exit(process) == 0
+        servo = bus.servos[1]
+        assert servo[dynamixel_codec.WATCHDOG] == 0  # so it was the node that stopped it
+        assert servo[dynamixel_codec.GOAL_POSITION] == pytest.approx(bus.shafts["pan"].counts, abs=10)
+
+
+class StandInController:
+    """Puts its joint wherever it is told, and reports it within one turn, beside a wheel."""
+
+    def __init__(self, graph, namespace, interface):
+        from sensor_msgs.msg import JointState
+
+        self._node, self._state, self.commanded = graph.node, JointState(name=["wheel", "spindle"]), [0.5]
+        if interface == "forward":
+            self._heard = graph.listen(Topic("turner/commands", "std_msgs/msg/Float64MultiArray"), namespace)
+        else:
+            trajectory = Topic("turner/joint_trajectory", "trajectory_msgs/msg/JointTrajectory")
+            self._heard = graph.listen(trajectory, namespace)
+        self._publisher = graph.advertise(Topic("joint_states", mount_topics.JOINT_STATE), namespace)
+        graph.node.every(0.03, self._tick)
+
+    def _tick(self):
+        while self._heard:
+            command = self._heard.pop(0)
+            if hasattr(command, "points"):
+                assert command.joint_names == ["spindle"] and command.points[0].time_from_start.nanosec > 0
+            self.commanded += command.points[0].positions if hasattr(command, "points") else command.data
+        self._state.header.stamp = self._node.get_clock().now().to_msg()
+        self._state.position = [9.0, wrap(self.commanded[-1])]
+        self._publisher.publish(self._state)
+
+
+@pytest.mark.parametrize("interface", ["trajectory", "forward"])
+def test_a_ros2_control_rotor_sweeps_in_its_namespace_until_a_goal_comes(graph, ros, tmp_path, interface):
+    joints, tf = graph.listen(mount_topics.joint_states("rotor"), "/r1"), graph.listen(topics.TF)
+    site = write_site(tmp_path, interface)
+    graph.start("mount_node", namespace="r1", site=site, mount="rotor", base_frame_id="r1/base_link")
+    graph.wait_for_status("r1/mount_node: mount rotor device", Level.ERROR, "no positions of spindle")
+    controller = StandInController(graph, "/r1", interface)
+    graph.wait_for("a wrap", lambda: joints and joints[-1].position[0] > math.pi + 0.5)
+
+    client = Client(graph, "rotor", "/r1")
+    assert client.ending(client.send(axes=["pan"], end=[-1.0], hold=60.0)) == (SUCCEEDED, Outcome.DONE)
+    assert wrap(controller.commanded[-1]) == pytest.approx(-1.0, abs=0.02)
+    steps = [abs(b - a) for a, b in pairwise(controller.commanded)]
+    assert steps[0] < 0.1 and max(steps) < 1.0
+    assert ros.transforms(tf, "r1/rotor_mount")[-1].header.frame_id == "r1/base_link"
+
+
+def test_a_mount_that_the_site_lacks_is_bad_input(graph, tmp_path):
+    process = graph.start("mount_node", site=write_site(tmp_path), mount="heat")
+    assert graph.wait_for_exit(process) == 2 and "Use 'head'" in graph.log(process)
