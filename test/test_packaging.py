@@ -112,13 +112,13 @@ def test_the_wheel_simulates_and_replays_without_ros_outside_the_checkout(wheel,
 @pytest.mark.ros
 def test_colcon_installs_all_that_a_robot_needs_in_an_ordinary_workspace(source):
     workspace = source.parents[1]
-    assert run("colcon", "list", "--names-only", cwd=workspace).split() == ["indoor_localization"]
     ours = (str(ROOT), *(str(path) for path in ROOT.glob(".ros-env/workspace-*/install/lib/*/site-packages")))
     python_path = [entry for entry in os.environ.get("PYTHONPATH", "").split(":") if entry not in ours]
     user = {"cwd": workspace, "env": {**os.environ, "PYTHONPATH": ":".join(python_path)}}
 
     run("colcon", "build", "--cmake-args", f"-DPython3_EXECUTABLE={sys.executable}", **user)
 
+    assert [path.name for path in workspace.glob("install/*/")] == ["indoor_localization"]
     prefix = workspace / "install" / "indoor_localization"
     (site_packages,) = prefix.glob("lib/python3*/site-packages")
     assert files_under(site_packages) >= package_files(source)
@@ -170,7 +170,10 @@ def test_ros_env_is_silent_and_hands_its_process_to_the_command(tmp_path):
 def test_ros_env_uses_launch_files_and_configuration_in_place():
     find = "import ament_index_python as a; print(a.get_package_share_path('indoor_localization'))"
     share = Path(run(ROS_ENV, "python", "-c", find).strip())
-    assert [(share / name).resolve() for name in ("launch", "config")] == [ROOT / "launch", ROOT / "config"]
+    assert (share / "config").resolve() == ROOT / "config"
+    # `ros2 launch` searches with os.walk, which does not enter linked folders.
+    found = {Path(folder, name).resolve() for folder, _, names in os.walk(share) for name in names}
+    assert ROOT / "launch" / "demo.launch.py" in found
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,18 @@ build_workspace() {
         [[ ! -e $root/$name ]] || cp -R "$root/$name" "$1/src"
     done
     step "building indoor_localization" colcon_build "$1/src" "$1"
-    # Whole folders are linked, unlike with --symlink-install, so that new files appear without a build.
-    ln -s "$root/launch" "$root/config" "$1/install/share/indoor_localization"
+    # The whole folder is linked, unlike with --symlink-install, so that new files appear without a build.
+    ln -s "$root/config" "$1/install/share/indoor_localization"
+}
+
+# One link a file, renewed on every call, because `ros2 launch` does not look into a linked folder.
+link_launch_files() {
+    local links=$1/install/share/indoor_localization/launch file
+    [[ -d $links ]] || mkdir -p "$links"
+    for file in "$root"/launch/*; do
+        [[ ! -f $file || -e $links/${file##*/} ]] || ln -sf "$file" "$links"
+    done
+    for file in "$links"/*; do
+        [[ -e $file ]] || rm -f "$file"
+    done
 }
