@@ -92,7 +92,7 @@ class Belief(NamedTuple):
         kept = old.keep(wanted, self.last_used.tolist(), now)
         new = [state for state in wanted if state not in old.index]
         leaving = self._marginals([state for state in old.states if state not in kept])
-        extras = Extras(old.first, kept + new, {**old.memory, **leaving} if leaving else old.memory)
+        extras = Extras(old.first, kept + new, {**old.memory, **leaving} if leaving else old.memory, old.faulty)
         rows = [*range(old.first), *(old.index[state] for state in kept)]
         means, variances = zip(*(old.prior(state) for state in new), strict=True)
         covariance = np.diag(np.concatenate((np.zeros(len(rows)), variances)))
@@ -116,8 +116,9 @@ def start(
     mean = np.concatenate((pose, np.zeros(len(motion.sigmas))))
     full = np.diag(np.concatenate((np.zeros(POSE), motion.sigmas**2)))
     full[:POSE, :POSE] = covariance
+    extras = Extras(size, (), {}, frozenset())
     if earlier is not None:
+        extras = Extras(size, (), earlier.calibration(), earlier.extras.faulty)
         learnt = slice(POSE, POSE + len(motion.calibrates))
         mean[learnt], full[learnt, learnt] = earlier.mean[learnt], earlier.covariance[learnt, learnt]
-    extras = Extras(size, (), earlier and earlier.calibration())
     return Belief(mean, full, extras, np.zeros(size), 0.0, trail and Trail(trail, Started()))

@@ -19,31 +19,32 @@ CAPACITY = 80
 """Beyond this the least recently used give way even if they are not idle, which bounds the cost of a step."""
 CALMEST, WILDEST = -1.0, 3.0
 """Bounds on the logarithm of what skew does to a variance."""
-USUAL, UNSETTLED = 2.0, 5.0
-"""A landmark whose own error is beyond USUAL sigmas is faulty or was moved, and its prior no longer holds. The
-error may then wander by the excess in UNSETTLED seconds, and so takes the blame that the pose would share."""
+UNSETTLED = 100.0
+"""Seconds in which a faulty landmark's offset may change by its own size: the error of a moved landmark depends
+on the direction to it, and an obstacle may leave."""
 
 
 class Extras:
     """The extra states in the order in which they follow the motion model's `first` states. Never changed."""
 
-    def __init__(self, first: int, states: Iterable[ExtraState] = (), memory: Memory | None = None) -> None:
-        self.first = first
+    def __init__(self, first: int, states: Iterable[ExtraState], memory: Memory, faulty: frozenset[ExtraState]) -> None:
+        self.first, self.memory, self.faulty = first, memory, faulty
         self.states = tuple(states)
-        self.memory: Memory = memory or {}
         self.index = {state: first + i for i, state in enumerate(self.states)}
         # These run over the whole state, so that no step has to join arrays.
         self._variances = np.array([0.0] * first + [state.sigma**2 for state in self.states])
         self._skews = np.array([0.0] * first + [state.skew / state.sigma for state in self.states])
-        self._usual = np.array([0.0] * first + [USUAL * s.sigma * may_be_faulty(s) for s in self.states])
+        self._unsettled = np.array([0.0] * first + [(state in faulty) / UNSETTLED for state in self.states])
+        sound = [may_be_faulty(state) and state not in faulty for state in self.states]
+        self.presumed = self._variances * ([False] * first + sound)
+        """The prior variance of each landmark's offset that is still presumed small; 0 for other states."""
         self.per_second = np.array([0.0] * first + [-1 / state.tau for state in self.states])
         self.per_metre = np.array([0.0] * first + [-1 / state.length for state in self.states])
 
     def noise(self, mean: Array, decay: Array, dt: float) -> Array:
         """The variance that each state gains in a step, which depends on where it is now."""
         spread = self._variances * np.exp(np.minimum(np.maximum(self._skews * mean, CALMEST), WILDEST))
-        excess = np.minimum(np.maximum(np.abs(mean) - self._usual, 0.0), self._usual)
-        noise: Array = spread * (1 - decay * decay) + excess * excess * (dt / UNSETTLED)
+        noise: Array = spread * (1 - decay * decay) + mean * mean * (self._unsettled * dt)
         return noise
 
     def prior(self, state: ExtraState) -> tuple[float, float]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from statistics import median
 
 from localization_core.findings import Finding, Level
 from localization_core.observation import Source
@@ -24,8 +23,8 @@ MAX_UNKNOWN = 32
 REJECTION_ROWS = 40
 """A source's share of rejected rows is a running mean over so many."""
 REJECTION_SHARE = 0.4
-OFFSET_SIGMAS = 4.0
-"""A source is named when its offset is this many times further from its fellows' than is usual."""
+OFFSET_SIGMAS = 3.0
+"""A source is named when its offset is this many times what is usual and what is uncertain."""
 NOISY = 3.0
 """The ratio of learnt to stated noise that is worth a word."""
 
@@ -159,15 +158,11 @@ def _learnt(tracker: Tracker) -> Iterator[tuple[str, str]]:
                     "check the positions in the site file, or raise sigma"
                 ),
             )
-    known = tracker.bank[0].calibration() if tracker.bank else {}
-    own = {state: mean for state, (mean, _) in known.items() if state.source is not None}
-    usual = {name: median(m for s, m in own.items() if s.name == name) for name in {s.name for s in own}}
-    for state, mean in own.items():
-        if abs(mean - usual[state.name]) > OFFSET_SIGMAS * state.sigma:
-            yield (
-                str(state.source),
-                (
-                    f"reads {mean - usual[state.name]:+.2f} {state.unit} against the others; "
-                    "check its position in the site file and its line of sight"
-                ),
-            )
+    if not tracker.bank or not tracker.bank[0].extras.faulty:
+        return
+    known = tracker.bank[0].calibration()
+    for state in sorted(tracker.bank[0].extras.faulty):
+        mean, variance = known[state]
+        if abs(mean) > OFFSET_SIGMAS * math.sqrt(state.sigma**2 + variance):
+            advice = "check its position in the site file and its line of sight"
+            yield str(state.source), f"reads {mean:+.2f} {state.unit} against the others; {advice}"

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from antenna_mount.settings import read_mounts
 from localization_core.observation import Sensor
 from localization_core.section import Section
 from localization_core.site import Site, read_site
@@ -11,9 +12,10 @@ from pose_fusion.motion import Motion
 from pose_fusion.wheel_odometry import WheelOdometry
 from uwb_tdoa.sensor import make_uwb_sensor
 
-SENSORS: dict[str, Callable[[Section], Sensor]] = {
-    "uwb": make_uwb_sensor,
-}
+SENSORS: list[tuple[str, Callable[[Section], Sensor | None]]] = [
+    ("uwb", make_uwb_sensor),
+]
+"""A section of the site file, and what makes a model from it, or None if it holds nothing for that model."""
 
 MOTIONS: dict[str, Callable[[float | None, float | None], Motion]] = {
     "odometry": WheelOdometry,
@@ -30,8 +32,10 @@ def load_site(path: Path | str) -> Site:
 
 def make_sensors(site: Site) -> list[Sensor]:
     """A measurement model for each radio that the site has."""
-    site.root.allow("version", "robot", *SENSORS)
-    return [make(site.root.section(name)) for name, make in SENSORS.items() if name in site.root]
+    site.root.allow("version", "robot", "mounts", "rfid", "imes", *dict(SENSORS))
+    read_mounts(site.root.section("mounts"))
+    made = (make(site.root.section(name)) for name, make in SENSORS if name in site.root)
+    return [sensor for sensor in made if sensor is not None]
 
 
 def make_motion(site: Site) -> Motion:

@@ -10,6 +10,7 @@ from localization_core.measurements import InitialPose, Measurement
 from localization_core.observation import Observation, Source
 from pose_fusion import hypotheses, recovery
 from pose_fusion.belief import start
+from pose_fusion.blame import blame
 from pose_fusion.fix import Candidate, Sighting
 from pose_fusion.hypotheses import Bank
 from pose_fusion.motion import Motion, Move
@@ -94,9 +95,9 @@ class Tracker:
         best, fit = results[0]
         if len(results) == 1:
             self.slip = self.slip.after(self.bank[0], best, self._motion.pooling)
-            self.bank = (best,)
+            self.bank = (blame(best),)
         else:
-            self.bank = hypotheses.weighed([b for b, _ in results], [f.log_likelihood for _, f in results])
+            self.bank = hypotheses.weighed([blame(b) for b, _ in results], [f.log_likelihood for _, f in results])
         self.trust = self.trust.after(observation, fit)
         self.watch = self.watch.after(sighting, fit, best)
         self.fits += ((observation, fit),)
