@@ -26,6 +26,9 @@ MIN_PLACES = 5
 MIN_OUTCOMES = 20
 """Hits, and misses, without which an edge cannot be placed."""
 
+WELL_INSIDE = 4.0
+"""dB. Nearer to the edge only the lucky reads come in, and their RSSI would flatten every slope."""
+
 SECTOR = math.radians(10)
 """The step of a measured outline in bearing and in the tag's angle, as in the thesis."""
 
@@ -86,11 +89,11 @@ def calibrate(trials: Trials) -> Calibration:
         notes.append(
             f"The read area is fitted to {len(plain.answered)} polls, {_misses(plain)} of them misses."
         )
+        inside = model.margin_db(*model.link(levels.relative, levels.powers), levels.powers) > WELL_INSIDE
+        levels = levels.only(inside)
     if len(levels.rssi) >= MIN_PLACES:
         model, scatter = _fit_levels(levels, model, with_width=not edged)
-        notes.append(
-            f"The RSSI is fitted at {len(levels.rssi)} places, and is off by {scatter:.1f} dB RMS there."
-        )
+        notes.append(f"The RSSI is fitted at {len(levels.rssi)} places, to {scatter:.1f} dB RMS.")
         notes += _unvaried(levels)
     elif edged:
         notes.append("There is too little RSSI to fit, so `rssi` holds the defaults.")

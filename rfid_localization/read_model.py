@@ -1,8 +1,8 @@
 """Whether a passive tag answers, and how strongly: the site's `rfid.model`.
 
 A tag wakes when enough power reaches it, so the read area grows by a factor of ten for every 20 dB. Its
-outline is an ellipse that starts at the antenna. That is the thesis's shape, and it follows the main lobe of a
-patch antenna closely. The same outline, in dB, is the pattern of the RSSI.
+outline is an ellipse that starts at the antenna. That is the thesis's shape, and it follows the main lobe
+of a patch antenna closely. The same outline, in dB, is the pattern of the RSSI.
 """
 
 import math
@@ -105,7 +105,9 @@ class ReadModel:
         length, width = self.area(power_dbm, spacing)
         ahead, left, up = relative[..., 0], relative[..., 1], relative[..., 2]
         squared = ahead * ahead + left * left + up * up + 1e-12
-        share = ellipse_share(ahead / np.sqrt(squared), length / width)
+        # Elements side by side narrow the beam from left to right only, so its height is the plain antenna's.
+        stretched = ahead * ahead + (left * (length / width)) ** 2 + (up * (self.range / self.width)) ** 2
+        share = ahead * np.sqrt(squared) / (stretched + 1e-12)
         plain = self.range * 10 ** ((np.asarray(power_dbm) - REFERENCE_POWER) / 20)
         gain = 20 * np.log10(np.maximum(share, 10 ** (-self.back_lobe / 20)) * (length / plain))
         return 0.5 * np.log10(squared + NEAR_FIELD**2), gain

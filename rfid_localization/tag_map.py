@@ -110,7 +110,7 @@ class TagMap:
 
 
 def _merged(earlier: MappedTag | None, new: TagEstimate) -> MappedTag:
-    """Covariance intersection. A second pass meets the same fading and pose errors, so it must not count twice."""
+    """Covariance intersection. A second pass meets the same fading, so it must not count twice."""
     assert new.covariance is not None
     fresh = MappedTag(new.position, new.covariance, new.reads)
     if earlier is None:

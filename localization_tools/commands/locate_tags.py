@@ -7,10 +7,9 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from tqdm import tqdm
 
-from localization_core.errors import InputError, LocalizationError
+from localization_core.errors import InputError
 from localization_core.files import write_atomically
 from localization_core.site import read_site
 from localization_tools.logs.table import write_table

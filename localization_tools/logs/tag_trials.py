@@ -1,4 +1,4 @@
-"""Recordings for calibrating the RFID model: tables by distance and bearing, or reads of tags at known places."""
+"""RFID calibration recordings: tables by distance and bearing, or reads of tags at known places."""
 
 import csv
 import math

@@ -1,7 +1,7 @@
 """The radio between a UHF reader and passive tags, from a link budget with reflections.
 
-Nothing here is known to the estimators: the beam is no ellipse and has uneven side lobes, the fading comes from
-waves that add up, and each tag has its own chip and its own pattern.
+Nothing here is known to the estimators: the beam is no ellipse and has uneven side lobes, the fading comes
+from waves that add up, and each tag has its own chip and its own pattern.
 """
 
 import math
@@ -23,7 +23,7 @@ BEAM_ORDER = 5  # of a cardioid: 60 degrees between the half-power points
 SIDE_LOBES = 0.08  # of the field on the axis
 NEAR_FIELD = 0.12  # metres
 
-# The RSSI on the axis then ripples by 1 to 2 dB between 0.5 and 3 m, as in a laboratory, and more off the axis.
+# The RSSI then ripples by 1 to 2 dB on the axis out to 3 m, as in a laboratory, and by more off it.
 REFLECTIONS = 12
 REFLECTIVITY = 0.35
 DETOURS = (0.5, 4.0)  # metres

@@ -5,33 +5,33 @@ posterior is nearly normal even when it is a long wedge in the map. The tag's se
 """
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from localization_core.geometry import Array
 from rfid_localization.finding.evidence import Evidence, Views
 from rfid_localization.finding.likelihood import Likelihood
 from rfid_localization.finding.looks import Look, NotLocatedError, TagEstimate
+from rfid_localization.finding.sampling import moments, posterior
 from rfid_localization.read_model import ReadModel, seen_from
 
-MAX_HIT_VIEWS, MAX_MISS_VIEWS = 112, 48
+MAX_HIT_VIEWS, MAX_MISS_VIEWS = 160, 64
 """These bound the cost of an estimate. More add little, since neighbouring views share their errors."""
 
-SAMPLES = 256
-MIN_EFFECTIVE = 24.0
-"""Samples that must carry the weight for their mean and covariance to be trusted."""
-
-MAX_STAGES = 10
-WIDENING = 1.35
-"""Each stage draws from a wider normal than the last one found, so that the tails are seen."""
+ROUGH_VIEWS, CANDIDATES = 24, 16
+MIN_MISS_SCORE = 0.003
+"""Keeps every miss in the draw, in case the rough answer is wrong."""
 
 TYPICAL_DISTANCE = 0.25
 """Of the range. The prior on distance is log-normal around this, with a deviation of a factor of e."""
 
 BEARING_PRIOR = 0.9
 """Radians from the axis of the view that heard the tag best."""
+
+HINT_DEVIATIONS = np.array([0.45, 0.3, 0.25, 3.0])
+"""Of the first guess, on the axis of that view: log distance, bearing, elevation, dB."""
 
 POINTING = math.radians(1.5)
 """No beam points exactly where its housing does."""
@@ -59,6 +59,8 @@ def estimate(views: Views, model: ReadModel) -> TagEstimate:
     centre = np.array([math.log(TYPICAL_DISTANCE * reach), origin[3], -origin[4], 0.0])
     scale = np.array([1.0, BEARING_PRIOR, model.elevation, model.spread])
 
+    hint = np.array([_log_distance(views, best, model, centre[0]) - centre[0], 0.0, 0.0, 0.0])
+
     def positions(samples: Array) -> Array:
         log_distance, bearing, elevation, _ = (centre + scale * samples).T
         level = np.cos(elevation)
@@ -66,9 +68,30 @@ def estimate(views: Views, model: ReadModel) -> TagEstimate:
         places: Array = origin[:3] + np.exp(log_distance)[:, None] * way
         return places
 
-    likelihood = Likelihood(*_telling(views, positions(np.zeros((1, 4)))[0], model), model)
-    samples, weights = _posterior(lambda drawn: likelihood(positions(drawn), drawn[:, 3] * model.spread))
-    mean, covariance = _moments(positions(samples), weights)
+    def solve(likelihood: Likelihood) -> tuple[Array, Array]:
+        samples, weights = posterior(
+            lambda drawn: likelihood(positions(drawn), drawn[:, 3] * model.spread),
+            hint,
+            np.minimum(HINT_DEVIATIONS / scale, 1.0),
+        )
+        return positions(samples), weights
+
+    hits = (views.hits > 0).astype(float)
+    reaches = model.area(views.powers, views.poses[:, 5])[0]
+    near = np.linalg.norm(views.poses[:, :3] - origin[:3], axis=1) < reaches + reach
+    misses = (near & (views.hits == 0) & (views.misses > 0)).astype(float)
+    if misses.sum() > MAX_MISS_VIEWS:  # a rough answer shows which of the misses matter
+        places, weights = solve(_likelihood(views, model, (hits, ROUGH_VIEWS), (misses, ROUGH_VIEWS)))
+        rows, candidates = (
+            np.flatnonzero(misses),
+            np.random.default_rng(0).choice(places, CANDIDATES, p=weights),
+        )
+        relative = seen_from(views.poses[rows], candidates[:, None])
+        chance = model.answer_chance(relative, views.powers[rows], views.poses[rows, 5])
+        misses[rows] = np.log1p(-chance).std(0) + MIN_MISS_SCORE
+    mean, covariance = moments(
+        *solve(_likelihood(views, model, (hits, MAX_HIT_VIEWS), (misses, MAX_MISS_VIEWS)))
+    )
     covariance += _from_poses(views, mean) + MIN_DEVIATION**2 * np.eye(3)
     x, y, z = mean.tolist()
     return TagEstimate((x, y, z), covariance, round(views.hits.sum()))
@@ -85,67 +108,34 @@ def _best_view(views: Views, model: ReadModel) -> int:
     return int(hit[np.linalg.norm(traits - traits.mean(0), axis=1).argmin()])
 
 
-def _telling(views: Views, guess: Array, model: ReadModel) -> tuple[Views, Array]:
-    """A sample of the views with hits and of those whose misses matter, and how many each stands for."""
-    reach = model.area(views.powers, views.poses[:, 5])[0]
-    relative = seen_from(views.poses, guess)
-    near = np.linalg.norm(relative, axis=1) < reach + TYPICAL_DISTANCE * reach.max()
-    rng = np.random.default_rng(0)
-    rows, shares = [], []
-    missed = (views.hits == 0) & (views.misses > 0) & near
-    for kind, limit in ((views.hits > 0, MAX_HIT_VIEWS), (missed, MAX_MISS_VIEWS)):
-        chosen = rng.permutation(np.flatnonzero(kind))[:limit]
-        rows.append(chosen)
-        shares.append(np.full(len(chosen), max(kind.sum() / limit, 1.0)))
-    return Views(*(column[np.concatenate(rows)] for column in views)), np.concatenate(shares)
+def _log_distance(views: Views, best: int, model: ReadModel, otherwise: float) -> float:
+    """Of a tag on the axis of a view, by its RSSI."""
+    louder = views.rssi[best] - float(
+        model.expected_rssi(np.eye(3)[0], views.powers[best], views.poses[best, 5])
+    )
+    guess = -louder * math.log(10) / (10 * model.rssi.exponent)
+    return float(np.clip(guess, otherwise - 3, otherwise + 2)) if math.isfinite(louder) else otherwise
 
 
-def _posterior(log_likelihood: Callable[[Array], Array]) -> tuple[Array, Array]:
-    """Samples and weights, for a standard normal prior.
-
-    Each stage lets in as much of the likelihood as its samples can bear. If the stages run out first, as they
-    may when there are two modes, the result is wider than the posterior.
-    """
-    draws = _draws()
-    mean, root, settled = np.zeros(4), np.eye(4), False
-    for _ in range(MAX_STAGES):
-        samples = mean + draws @ root.T
-        prior = 0.5 * ((draws**2).sum(1) - (samples**2).sum(1))
-        weights, whole = _tempered(prior, log_likelihood(samples))
-        if whole and settled:
-            break
-        settled = whole
-        mean, covariance = _moments(samples, weights)
-        root = WIDENING * np.linalg.cholesky(covariance + 1e-10 * np.eye(4))
-    return samples, weights
+def _sample(scores: Array, limit: int) -> tuple[NDArray[np.intp], Array]:
+    """Priority sampling: up to `limit` rows, favouring high scores, and how many each stands for."""
+    rows = np.flatnonzero(scores)
+    if len(rows) <= limit:
+        return rows, np.ones(len(rows))
+    priorities = scores[rows] / (1 - np.random.default_rng(0).random(len(rows)))
+    order = (-priorities).argsort()
+    chosen = rows[order[:limit]]
+    return chosen, np.maximum(priorities[order[limit]] / scores[chosen], 1.0)
 
 
-def _tempered(prior: Array, likelihood: Array) -> tuple[Array, bool]:
-    """Weights with the largest share of the log-likelihood that leaves enough samples, and whether it is all."""
-    logs = prior + 0.7 ** np.arange(32.0)[:, None] * likelihood
-    weights = np.exp(logs - logs.max(1, keepdims=True))
-    weights /= weights.sum(1, keepdims=True)
-    effective = 1 / (weights**2).sum(1)
-    step = int((effective >= min(MIN_EFFECTIVE, effective.max())).argmax())
-    return weights[step], step == 0
-
-
-def _moments(samples: Array, weights: Array) -> tuple[Array, Array]:
-    mean = weights @ samples
-    apart = samples - mean
-    return mean, (apart.T * weights) @ apart / max(1 - weights @ weights, 0.5)
-
-
-@cache
-def _draws() -> Array:
-    """Standard normal points whose mean and covariance are exact."""
-    half = np.random.default_rng(0).normal(size=(SAMPLES // 2, 4))
-    half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
-    return np.concatenate((half, -half))
+def _likelihood(views: Views, model: ReadModel, *kinds: tuple[Array, int]) -> Likelihood:
+    """Of a sample of each kind of view, given as scores and a limit."""
+    rows, shares = map(np.concatenate, zip(*(_sample(*kind) for kind in kinds), strict=True))
+    return Likelihood(Views(*(column[rows] for column in views)), shares, model)
 
 
 def _from_poses(views: Views, tag: Array) -> Array:
-    """What the doubt about the antenna's poses adds. Their errors may all be one, so it does not average out."""
+    """What doubt about the antenna's poses adds. Their errors may all be one, so it is not averaged out."""
     hit = views.hits > 0
     apart = tag - views.poses[hit, :3]
     levers = np.zeros((len(apart), 3, 3))

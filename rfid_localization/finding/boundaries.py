@@ -21,6 +21,9 @@ MIN_SWEEP_POLLS = 8
 MAX_EDGE_GAP = math.radians(15)
 """Between an answer and the miss beside it; a wider gap says little about where the boundary is."""
 
+BEST_SPAN = math.radians(70)
+"""Between the boundaries. They then lie on the flanks of the main lobe, clear of tip and side lobes."""
+
 MIN_CROSSING = math.radians(1)
 """Bearings that differ by less than this do not cross anywhere in particular."""
 
@@ -40,6 +43,11 @@ class Edges(NamedTuple):
     bearing: float
     power: float
 
+    @property
+    def span(self) -> float:
+        """The angle between the boundaries."""
+        return float(self.left[3] - self.right[3])
+
 
 def stops(polls: Polls) -> list[slice]:
     """Runs of polls between which the antenna only turned."""
@@ -56,17 +64,17 @@ def stops(polls: Polls) -> list[slice]:
 
 
 def edges_at(stop: Polls) -> Edges | None:
-    """From the highest power at which one pan sweep passed both boundaries."""
+    """From a pan sweep that passed both boundaries; of several, the one nearest to `BEST_SPAN`."""
     if len(stop.powers) < MIN_SWEEP_POLLS:
         return None
     keys = np.column_stack((-stop.powers, stop.poses[:, 5].round(2), np.round(stop.poses[:, 4] / 0.04)))
     groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
     sweeps = (stop.only(groups == group) for group in np.flatnonzero(np.bincount(groups) >= MIN_SWEEP_POLLS))
-    return next(filter(None, map(_edges, sweeps)), None)
+    return min(filter(None, map(_edges, sweeps)), key=lambda edges: abs(edges.span - BEST_SPAN), default=None)
 
 
 def _edges(sweep: Polls) -> Edges | None:
-    """The span in which answers outnumber misses by most, so that a lost read or a side lobe is no boundary."""
+    """The span in which answers outnumber misses by most: a lost read or a side lobe is no boundary."""
     if not sweep.answered.any():
         return None
     middle = float(np.angle(np.exp(1j * sweep.poses[sweep.answered, 3]).sum()))
@@ -116,7 +124,7 @@ def measured(reach: Array) -> Array:
 
 
 def smoothed(reach: Array) -> Array:
-    """Without side lobes, so that it falls all the way from its peak, and with each point drawn to its neighbours."""
+    """Falling all the way from its peak, so without side lobes; each point is drawn to its neighbours."""
     peak = int(reach.argmax())
     lobe = np.concatenate(
         (np.minimum.accumulate(reach[peak::-1])[:0:-1], np.minimum.accumulate(reach[peak:]))
@@ -163,7 +171,9 @@ def require_outlines(model: ReadModel, shape: Shape) -> None:
 
 def _reach(model: ReadModel, shape: Shape, pose: Array, square: float, power: float) -> Array:
     length, width = model.area(power, pose[5])
-    if not model.outlines:
+    if not model.outlines or model.area(power, pose[5]) != model.area(
+        power
+    ):  # outlines are of the plain beam
         plain: Array = length * ellipse_share(np.cos(_BEARINGS), length / width)
         return plain
     outline = min(model.outlines, key=lambda outline: abs(wrap(pose[3] - square - outline.angle)))

@@ -32,6 +32,15 @@ DOUBLING_LOSS = 4.0
 SLOPE_DOUBTS = (0.2, 0.25, 2.5)
 """Standard deviations of the model's `rssi.pattern`, `rssi.per_db` and dB a decade, at the default spread."""
 
+SPACING_DOUBT = 2.0
+"""dB. The RSSI at another element spacing is only inferred from the size of that spacing's area."""
+
+_COLUMNS = 6
+"""The tag's offset, three slopes, the spacing's offset, and the residual."""
+
+LUCK = 0.5
+"""Of `rssi.sigma`, for each factor of e against an answer."""
+
 OUTLIER_FREEDOM = 6.0
 """Of the Student t that lets a tag's levels scatter more than the model says."""
 
@@ -53,6 +62,8 @@ class Likelihood:
         self._heard = np.flatnonzero(np.isfinite(views.rssi))
         heard_sectors, heard_places = sectors[self._heard], places[self._heard]
         self._level_worth = 1 / np.bincount(heard_sectors)[heard_sectors]
+        powers, spacings = views.powers[self._heard], views.poses[self._heard, 5]
+        self._respaced = model.area(powers, spacings)[0] != model.area(powers)[0]
         self._in_place = (heard_places[:, None] == np.unique(heard_places)).astype(float)
 
     def __call__(self, positions: Array, sensitivity_db: Array) -> Array:
@@ -70,32 +81,35 @@ class Likelihood:
         return total
 
     def _levels(self, decades: Array, gain: Array, chance: Array, roughness: Array) -> Array:
-        """A linear mixed model, with the offsets of tag and places and the errors of the slopes integrated out."""
+        """A linear mixed model: the offsets of tag and places, and the slopes' errors, are integrated out."""
         rssi, powers = self._model.rssi, self._views.powers[self._heard]
         # A tag that answers against the odds was in a peak of the fading, and so is louder than expected.
         luck = np.log((1 - self._model.missed) / np.maximum(chance, STRAY_CHANCE))
-        expected = self._model.level_dbm(decades, gain, powers) + 0.5 * rssi.sigma * luck
+        expected = self._model.level_dbm(decades, gain, powers) + LUCK * rssi.sigma * luck
         doubts = np.array(SLOPE_DOUBTS) * min(1.0, math.sqrt(rssi.spread / ReadModel().rssi.spread))
-        columns = np.empty((len(gain), 5, len(powers)))
+        columns = np.empty((len(gain), _COLUMNS, len(powers)))
         columns[:, 0] = rssi.spread
         columns[:, 1] = doubts[0] * gain
         columns[:, 2] = doubts[1] * (powers - powers.max())
         columns[:, 3] = doubts[2] * decades
-        columns[:, 4] = self._views.rssi[self._heard] - expected
+        columns[:, 4] = SPACING_DOUBT * self._respaced
+        columns[:, 5] = self._views.rssi[self._heard] - expected
 
         variance = (AXIS_FADING * rssi.sigma * roughness) ** 2
         weights = self._level_worth / variance
         weighted = columns * weights[:, None]
         shared = (SHARED_FADING * rssi.sigma) ** 2
         stiffness = 1 + shared * weights @ self._in_place
-        by_place = (weighted.reshape(-1, len(powers)) @ self._in_place).reshape(len(gain), 5, -1)
+        by_place = (weighted.reshape(-1, len(powers)) @ self._in_place).reshape(len(gain), _COLUMNS, -1)
         normal = weighted @ columns.swapaxes(1, 2)
         normal -= (by_place * (shared / stiffness)[:, None]) @ by_place.swapaxes(1, 2)
         # With the priors added, the last pivot is what is left of the squared residual.
-        pivots = np.linalg.cholesky(normal + np.eye(5)).diagonal(axis1=1, axis2=2)
-        misfit = np.maximum(pivots[:, 4] ** 2 - 1, 0.0)
+        pivots = np.linalg.cholesky(normal + np.eye(_COLUMNS)).diagonal(axis1=1, axis2=2)
+        misfit = np.maximum(pivots[:, -1] ** 2 - 1, 0.0)
         volume = (
-            np.log(variance) @ self._level_worth + np.log(stiffness).sum(1) + 2 * np.log(pivots[:, :4]).sum(1)
+            np.log(variance) @ self._level_worth
+            + np.log(stiffness).sum(1)
+            + 2 * np.log(pivots[:, :-1]).sum(1)
         )
         count = self._level_worth.sum()
         total: Array = -0.5 * (volume + (OUTLIER_FREEDOM + count) * np.log1p(misfit / OUTLIER_FREEDOM))

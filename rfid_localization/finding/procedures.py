@@ -1,4 +1,4 @@
-"""How each method collects its rounds. A procedure yields a request and goes on when it has been carried out."""
+"""How each method collects its rounds. A procedure yields a request and goes on once that is done."""
 
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -9,9 +9,9 @@ import numpy as np
 from localization_core.geometry import Pose2, wrap
 from rfid_localization.finding.boundaries import Edges, Shape, edges_at, require_outlines
 from rfid_localization.finding.looks import NotLocatedError, Polls
+from rfid_localization.finding.progress import Progress
 from rfid_localization.finding.ranges import broad_ranges, three_powers
 from rfid_localization.finding.steps import Request
-from rfid_localization.finding.progress import Progress
 
 # The thesis's figures.
 SIDE_ANGLE = math.radians(45)
@@ -26,11 +26,15 @@ LEG_STEPS = 8
 SIDE_STEPS = 7
 STANDING_STEP = math.radians(10)
 EDGE_STEP = math.radians(0.5)
+WIDEST_SPAN = math.radians(100)
 SCAN_STEP = math.radians(4)
+FIRST_ANSWERS = 3  # the very first may be a fluke, too faint for a pan sweep to find again
+HEIGHTS = 3
+FIXED_POLLS = 5
 MAX_STOPS = 4
 ORBIT = math.radians(50)
 """Between stops, seen from the tag: bearings cross well, and a tag on a wall is still seen from its front."""
-VIEWING_DISTANCES = (0.7, 1.5)
+VIEWING_DISTANCES = (0.6, 0.8)
 """Metres. Further away, reflections grow strong beside the direct wave."""
 
 
@@ -45,20 +49,20 @@ def bayes(progress: Progress) -> Iterator[Request]:
 
 
 def _look_around(progress: Progress) -> Iterator[Request]:
-    axes, powers = progress.rig.axes, progress.rig.powers
-    for spacing in progress.rig.span("spacing") if "spacing" in axes else [0.0]:
-        progress.send(spacing=spacing)
-        if "pan" in axes:
-            yield progress.scan("pan", powers, SCAN_STEP)
-        else:
-            yield from (progress.poll(powers) for _ in range(5))
-    if "tilt" in axes or "lift" in axes:
-        if guess := progress.guess():
-            progress.aim(progress.bearing_of(guess))
-        for lift in progress.rig.span("lift") if "lift" in axes else [0.0]:
-            progress.send(lift=lift)
-            yield progress.scan("tilt", powers, SCAN_STEP) if "tilt" in axes else progress.poll(powers)
-        progress.send(tilt=0.0)
+    """Each height of a lift is another place, with other fading and another angle on the tag."""
+    rig = progress.rig
+    for lift in np.linspace(*rig.span("lift"), HEIGHTS).tolist() if "lift" in rig.axes else [0.0]:
+        for spacing in rig.span("spacing") if "spacing" in rig.axes else [0.0]:
+            progress.send(lift=lift, spacing=spacing)
+            if "pan" in rig.axes:
+                yield progress.scan("pan", rig.powers, SCAN_STEP)
+            else:
+                yield from (progress.poll(rig.powers) for _ in range(FIXED_POLLS))
+        if "tilt" in rig.axes:
+            if guess := progress.guess():
+                progress.aim(progress.bearing_of(guess))
+            yield progress.scan("tilt", rig.powers, SCAN_STEP)
+            progress.send(tilt=0.0)
 
 
 def _around(progress: Progress) -> Iterator[Pose2]:
@@ -148,7 +152,7 @@ def adaptive_multi_range(progress: Progress) -> Iterator[Request]:
     powers = three_powers(progress.rig.powers)
     low, high = progress.rig.span("tilt")
     tilts = np.arange(max(low, FIRST_TILT), high, TILT_STEP).tolist()
-    while not progress.answered_since(0):
+    while sum(progress.goal.tag in look.answers for look in progress.looks) < FIRST_ANSWERS:
         if not tilts:
             raise NotLocatedError("the tag did not answer at any tilt; face it, or come nearer")
         yield progress.poll(powers[:1], tilt=tilts.pop(0))
@@ -190,15 +194,18 @@ def swift_boundary(progress: Progress, shape: Shape) -> Iterator[Request]:
 
 
 def _find_edges(progress: Progress) -> Generator[Request, None, Edges]:
-    """Pan at the highest power; a tag that answers up to the axis's limit calls for a lower one."""
-    count = len(progress.looks)
+    """Pan at the highest power, and at lower ones while the tag answers over too wide an angle."""
+    count, edges = len(progress.looks), None
     for power in sorted(progress.rig.powers, reverse=True):
         start = len(progress.looks)
         yield progress.scan("pan", [power], EDGE_STEP)
         if not progress.answered_since(start):
             break
-        if edges := edges_at(Polls.of(progress.looks[start:], progress.goal.tag)):
-            return edges
+        edges = edges_at(Polls.of(progress.looks[count:], progress.goal.tag))
+        if edges and edges.span < WIDEST_SPAN:
+            break
+    if edges:
+        return edges
     if progress.answered_since(count):
         raise NotLocatedError("the tag answers up to a limit of the pan axis; face it, or add a lower power")
     raise NotLocatedError("the tag did not answer in a pan sweep; face it, or come nearer")

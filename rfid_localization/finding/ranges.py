@@ -1,7 +1,7 @@
 """The thesis's grid methods: single range, multi-range, broad multi-range, and adaptive multi-range in 3D.
 
-Each multiplies a grid of candidates by a score for the shell that the answers point to, and reports the centroid
-of the best cells. A round in which the longest range gets no answer changes nothing.
+Each multiplies a grid of candidates by a score for the shell that the answers point to, and reports the
+centroid of the best cells. A round in which the longest range gets no answer changes nothing.
 """
 
 import math
@@ -9,12 +9,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from localization_core.geometry import Array
 from rfid_localization.finding.boundaries import edges_at, stops
 from rfid_localization.finding.looks import Look, NotLocatedError, Polls, TagEstimate, wrapped
-from rfid_localization.read_model import ReadModel, ellipse_share, seen_from
+from rfid_localization.read_model import ReadModel
 
 CELLS = 100
 """Along the longest range: the thesis's 5 cm for 5 m, and 1 cm for 1 m."""
@@ -176,17 +175,20 @@ def _best_cells(
     """With `dipole`, the ranges shrink as an upright tag's pattern does, with the cosine of the elevation."""
     if not stations:
         raise NotLocatedError("the tag has not answered at the longest range where the others were tried too")
-    areas = [model.area(*setting) for setting in ranges]
-    total = np.zeros(len(cells))
+    areas = [tuple(map(float, model.area(*setting))) for setting in ranges]
+    logs, total = np.log(scores), np.zeros(len(cells))
     for pose, innermost in stations:
-        relative = seen_from(pose, cells)
-        distance = np.sqrt(relative[:, 0] ** 2 + relative[:, 1] ** 2 + relative[:, 2] ** 2) + 1e-9
-        cosine = relative[:, 0] / distance
-        pattern = np.hypot(*(cells[:, :2] - pose[:2]).T) / distance if dipole else 1.0
-        shell: NDArray[np.intp] = np.zeros(len(cells), dtype=np.intp)
-        for number, (length, width) in enumerate(areas, 1):
-            inside = distance < pattern * length * ellipse_share(cosine, length / width)
-            shell[inside if number == 1 else inside & (shell > 0)] = number
-        total += np.log(scores[innermost])[shell]
+        yaw, pitch = pose[3:5]
+        apart = cells - pose[:3]
+        along = apart @ (math.cos(pitch) * math.cos(yaw), math.cos(pitch) * math.sin(yaw), -math.sin(pitch))
+        squared = np.einsum("ij,ij->i", apart, apart) + 1e-18
+        ahead, across = along * along, squared - along * along
+        if dipole:
+            along = along * np.sqrt(1 - apart[:, 2] ** 2 / squared)
+        longest, *inner = (ahead + (length / width) ** 2 * across < length * along for length, width in areas)
+        shell = longest.astype(np.intp)
+        for number, inside in enumerate(inner, 2):
+            shell[inside & longest] = number
+        total += logs[innermost, shell]
     best: Array = cells[total > total.max() - 1e-9]
     return best
