@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from imes_localization import receivers
 from imes_localization.datum import Datum
+from imes_localization.measurements import Epoch
 from imes_localization.patterns import Pattern, read_pattern
 from imes_localization.receivers import ReceiverSettings
 from localization_core.errors import suggest
@@ -15,6 +16,9 @@ from localization_core.section import Section
 IMES_PRNS = range(173, 183)
 GPS_PRNS = range(1, 33)
 """Pseudolites borrow these."""
+
+MAX_ARM = 1000.0
+"""Metres from the base. An antenna further off is a corrupt number."""
 
 METHODS = ("cn0", "proximity", "gps")
 
@@ -76,6 +80,13 @@ class ImesSettings:
     def level_receiver(self) -> str:
         """The one whose levels are used: the first that is not on a mount, else the first."""
         return min(self.receivers, key=lambda name: self.receivers[name].mount is not None)
+
+    def antenna_of(self, epoch: Epoch) -> Point | None:
+        """Where the antenna was in the base frame; None if that is not known."""
+        if epoch.antenna is not None:
+            return epoch.antenna if all(abs(value) < MAX_ARM for value in epoch.antenna) else None
+        receiver = self.receivers.get(epoch.receiver)
+        return None if receiver is None or receiver.mount else receiver.antenna
 
 
 def read_settings(section: Section) -> ImesSettings:
