@@ -1,6 +1,5 @@
 """Anchor positions from one drive: a batch adjustment of track, anchors and calibration together."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,15 +7,15 @@ import numpy as np
 from localization_core.geometry import Array
 from localization_core.least_squares import CAUCHY_WIDTH
 from uwb_tdoa.model import ANCHOR_OFFSET, RANGE_SCALE_SIGMA, SHARED_OFFSET
-from uwb_tdoa.survey_blame import MISTAKE_SIZE, Blame, blame
-from uwb_tdoa.survey_model import Drive, Indices, Model, Signals
+from uwb_tdoa.survey_blame import MISTAKE_SIZE, blame
+from uwb_tdoa.survey_model import Drive, Model, Signals
 from uwb_tdoa.survey_solver import Adjustment
 
 MIN_ELEVATION_SPREAD = 0.05
 """Of the sine of an anchor's elevation over the drive. Below it, a height cannot be told from an offset."""
-_ROUGH_ROUNDS = 4
-_NOISE_ROUNDS = 4
-_BLAME_ROUNDS = 4
+_LEEWAY = 0.05
+"""Of the site's width: how far every anchor may move before the mistakes are picked out."""
+_ROUNDS = 4
 _FEW_STEPS, _MANY_STEPS = 3, 15
 
 
@@ -41,33 +40,35 @@ def survey(
     """
     width = site_width(typed)
     model = Model(drive, signals, len(typed))
-    adjustment = _begin(model, typed, sigma, MISTAKE_SIZE * width if free_offsets else ANCHOR_OFFSET * sigma)
-    for _ in range(_ROUGH_ROUNDS):
-        adjustment.widen()
+    adjustment = _begin(model, typed, sigma, free_offsets)
+    for refit in [adjustment.widen] * _ROUNDS + [adjustment.fit_noise] * _ROUNDS:
+        refit()
         adjustment.solve(_FEW_STEPS)
         # A prior that gives way, so that a gross mistake does not drag the map along.
         moved = np.linalg.norm(adjustment.x[model.anchors] - typed, axis=1)
-        adjustment.sigmas[model.anchors[:, :2]] = np.hypot(moved, MISTAKE_SIZE * width / 10)[:, None]
-    for _ in range(_NOISE_ROUNDS):
-        adjustment.fit_noise()
-        adjustment.solve(_FEW_STEPS)
+        adjustment.sigmas[model.anchors[:, :2]] = np.hypot(moved, _LEEWAY * width)[:, None]
+    adjustment.solve(_MANY_STEPS)
 
     unknown = adjustment.sigmas[model.anchors] > 0
     places = np.cumsum(unknown).reshape(-1, 3) - 1
     values = [*places[:, :2], *places[unknown[:, 2], 2:]]
     owners = np.concatenate((np.arange(len(typed)), np.flatnonzero(unknown[:, 2])))
-    verdict = _settle(adjustment, model.anchors[unknown], values, typed[unknown], width)
+    columns = model.anchors[unknown]
+    # Judged while the anchors are loose: one that is held at a wrong place turns its best signals into outliers.
+    verdict = blame(adjustment.evidence(columns), values, adjustment.x[columns] - typed[unknown], width)
+    adjustment.sigmas[columns] = verdict.sigmas
+    adjustment.solve(_MANY_STEPS)
     sigmas = np.full(typed.shape, np.nan)
     sigmas[unknown] = np.sqrt(verdict.covariance.diagonal())
     fits = np.abs(model.radio(adjustment.x).residuals) < CAUCHY_WIDTH * sigma
     return [
         Surveyed(
-            adjustment.x[columns],
+            adjustment.x[model.anchors[i]],
             sigmas[i],
             float(verdict.chances[owners == i].max()),
             float(fits[signals.of(i)].mean()),
         )
-        for i, columns in enumerate(model.anchors)
+        for i in range(len(typed))
     ]
 
 
@@ -76,11 +77,11 @@ def site_width(anchors: Array) -> float:
     return float(np.ptp(anchors[:, :2], axis=0).max())
 
 
-def _begin(model: Model, typed: Array, sigma: float, offset_sigma: float) -> Adjustment:
+def _begin(model: Model, typed: Array, sigma: float, free_offsets: bool) -> Adjustment:
     start, sigmas = np.zeros(model.size), np.zeros(model.size)
     start[model.track], start[model.anchors] = model.drive.poses, typed
     sigmas[model.anchors] = MISTAKE_SIZE * site_width(typed)
-    sigmas[model.offsets] = offset_sigma
+    sigmas[model.offsets] = _LEEWAY * site_width(typed) if free_offsets else ANCHOR_OFFSET * sigma
     sigmas[model.shared_offset], sigmas[model.scale] = SHARED_OFFSET * sigma, RANGE_SCALE_SIGMA
     if model.drive.wheels:
         sigmas[model.wheel_errors] = model.drive.wheels.error_sigmas
@@ -88,21 +89,7 @@ def _begin(model: Model, typed: Array, sigma: float, offset_sigma: float) -> Adj
     for i, anchor in enumerate(typed):
         apart = anchor - antenna[model.signals.of(i)]
         elevations = apart[:, 2] / np.maximum(np.linalg.norm(apart, axis=1), sigma)
+        seen = elevations.std() > MIN_ELEVATION_SPREAD and not free_offsets
         # A height is held on a short leash until the rest fits: its mirror image in the floor fits as well.
-        sigmas[model.anchors[i, 2]] = sigma if elevations.std() > MIN_ELEVATION_SPREAD else 0.0
+        sigmas[model.anchors[i, 2]] = sigma if seen else 0.0
     return Adjustment(model, start, sigmas, sigma)
-
-
-def _settle(
-    adjustment: Adjustment, columns: Indices, values: Sequence[Indices], typed: Array, width: float
-) -> Blame:
-    """Judge the typed values and solve again, until the judgement holds at its own solution."""
-    earlier = None
-    for _ in range(_BLAME_ROUNDS):
-        verdict = blame(adjustment.evidence(columns), values, adjustment.x[columns] - typed, width)
-        adjustment.sigmas[columns] = verdict.sigmas
-        adjustment.solve(_MANY_STEPS)
-        if verdict.mistakes == earlier:
-            break
-        earlier = verdict.mistakes
-    return verdict

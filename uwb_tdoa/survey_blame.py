@@ -14,13 +14,13 @@ from localization_core.geometry import Array
 from uwb_tdoa.survey_model import Indices
 from uwb_tdoa.survey_solver import Evidence
 
-MISTAKE_ODDS = 0.05
+MISTAKE_ODDS = 0.1
 """Of any one typed value, before the drive."""
 MISTAKE_SIZE = 0.15
 """Of the site's width. Larger mistakes get a prior of their own size."""
 SPREADS = np.geomspace(0.002, 0.064, 11)
 """Of the site's width: from a tape measure to pacing out."""
-SPREAD_ODDS = 1 / SPREADS / np.sum(1 / SPREADS)
+SPREAD_ODDS = SPREADS**-2 / np.sum(SPREADS**-2)
 """Most people measure."""
 _SUSPECTS = 8
 """So many of the values that the drive pulls hardest are tried at each step of the search."""

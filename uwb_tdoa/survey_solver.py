@@ -14,6 +14,11 @@ from localization_core.least_squares import CAUCHY_WIDTH
 from uwb_tdoa.survey_model import POSE, Indices, Model, Rows
 
 MAD_TO_SIGMA = 1.4826
+RADIO_WIDTH = 2.0
+"""Standard deviations. Narrower than usual, because the tail of a radio's errors is all on one side."""
+OBSTRUCTION_POWER = 2.0
+"""Where ranges scatter more with distance, things are in the way. These also lengthen a range, which does not
+average out, so its noise is raised by this further power of the scatter. Chosen on a recording among walls."""
 MOTION_WIDTH = 5.0
 """Standard deviations. Wide, so that only a slip or a robot that was carried breaks the track."""
 MOTION_NOISE = (0.1, 10.0)
@@ -26,6 +31,9 @@ MIN_CORRELATION = 0.02
 """The fitted track absorbs part of any shared error, so finding none does not prove that there is none."""
 SETTLED = 0.005
 """Of the site's sigma: a step of the anchors that ends the iteration."""
+_DISTANCE_BINS = 8
+_MIN_GROWTH = 0.3
+"""No range is taken to scatter less than this share of the typical one."""
 _PROBES = 4
 _HALVINGS = 6
 _BANDS = 3 * POSE
@@ -83,11 +91,13 @@ class Adjustment:
         spare = self._redundancies(groups)
         residuals = groups[0][0].residuals
         noise = MAD_TO_SIGMA * np.median(np.abs(residuals)) / np.sqrt(spare[0])
-        self.noise[:] = max(noise, MIN_NOISE * self._radio_sigma)
+        growth = self._growth(residuals)
+        self.noise = max(noise, MIN_NOISE * self._radio_sigma) * growth
         for i, (rows, sigma, width, _) in enumerate(groups[1:]):
             spread = np.sqrt(np.mean(np.minimum((rows.residuals / sigma) ** 2, width**2)) / spare[i + 1])
             self._motion_noise[i] = np.clip(sigma * spread, *MOTION_NOISE)
         self._discount(np.clip(residuals / self.noise, -CAUCHY_WIDTH, CAUCHY_WIDTH))
+        self.noise *= growth**OBSTRUCTION_POWER
 
     def solve(self, steps: int) -> None:
         """Iterate until the anchors stay put, or `steps` times."""
@@ -121,8 +131,8 @@ class Adjustment:
         """Each kind of equation with its noise, the width of its loss, and its weight."""
         motion = zip(self.model.motion(x), self._motion_noise, strict=True)
         return [
-            (self.model.radio(x), self.noise, CAUCHY_WIDTH, self._shares / self._repetition),
-            *((rows, sigma, self._motion_width, 1 / self._repetition) for rows, sigma in motion),
+            (self.model.radio(x), self.noise, RADIO_WIDTH, self._shares / self._repetition),
+            *((rows, sigma, self._motion_width, 1.0) for rows, sigma in motion),
         ]
 
     def _cost(self, x: Array) -> float:
@@ -164,6 +174,20 @@ class Adjustment:
         left = probes - track @ linalg.cho_solve_banded((normal.factor, True), track.T @ probes)
         ends = np.cumsum([len(group[0].residuals) for group in groups])
         return [max(float(np.mean(part**2)), 1e-6) for part in np.split(left, ends[:-1])]
+
+    def _growth(self, residuals: Array) -> Array:
+        """Each range's scatter over the typical one, as a straight line in distance; 1 for a difference."""
+        signals, growth = self.model.signals, np.ones(len(residuals))
+        ranges = np.flatnonzero(signals.reference < 0)
+        if len(ranges) >= _DISTANCE_BINS**2:
+            apart = self.model.antenna(self.x)[0] - self.x[self.model.anchors][signals.anchor]
+            distances, misses = np.linalg.norm(apart[ranges], axis=1), np.abs(residuals[ranges])
+            beyond = distances - np.median(distances)
+            bins = np.array_split(np.argsort(beyond), _DISTANCE_BINS)
+            at, scatter = np.array([(np.median(beyond[b]), np.median(misses[b])) for b in bins]).T
+            slope = max(np.polyfit(at, scatter, 1)[0], 0.0) / max(np.median(misses), 1e-12)
+            growth[ranges] = np.maximum(1 + slope * beyond, _MIN_GROWTH)
+        return growth
 
     def _discount(self, residuals: Array) -> None:
         """Signals of one anchor from one patch count less, by their intraclass correlation (Kish)."""

@@ -35,6 +35,7 @@ MIN_SPREAD = 1.5
 """Sigmas, across the drive's narrowest direction. Along a line, an anchor's mirror image fits as well."""
 MIN_FITTING = 0.5
 """A result that explains less of the typical anchor's signals is a false minimum."""
+UCI_DEVICES = ("sr150", "dwm3001_uci")
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,12 @@ def _signals(rows: Sequence[_Row], heard: Sequence[str]) -> Signals:
 
 
 def _check_geometry(recording: Recording, drive: Drive, signals: Signals, typed: Array, sigma: float) -> None:
-    needed = len(drive.free) + 1 + bool(np.all(signals.reference >= 0))
+    if not drive.wheels and np.mean(signals.reference >= 0) > 0.5:
+        # On real flights the solution bent to the reflections, and right anchors moved by a metre.
+        problem = "has differences but no odometry, which holds the anchors too loosely to improve them"
+        remedy = "record the drive with wheel odometry (robot.motion: odometry), or with two-way ranges"
+        raise InputError(problem, remedy, file=recording.path)
+    needed = len(drive.free) + 1
     if not drive.wheels and len(typed) < needed:
         problem = f"has no odometry, and {len(typed)} anchors are all used up in finding the robot"
         raise InputError(problem, f"record odometry too, or at least {needed} anchors", file=recording.path)
@@ -138,4 +144,4 @@ def _check_geometry(recording: Recording, drive: Drive, signals: Signals, typed:
 def _has_separations(site: Site, signals: Signals) -> bool:
     """Whether the driver may have subtracted typed distances between anchors, as that for UCI does."""
     device = site.root.section("uwb").section("device")
-    return device.text("type", "") == "uci" and bool(np.any(signals.reference >= 0))
+    return device.text("type", "") in UCI_DEVICES and bool(np.any(signals.reference >= 0))

@@ -5,15 +5,15 @@ from collections.abc import Iterable
 
 from localization_tools.survey.job import MIN_FITTING, Survey
 
-CLEARLY = 0.8
-"""The probability of a mistake from which an anchor is named."""
-POSSIBLY = 0.2
+LIKELY = 0.5
+"""The probability of a mistake from which an anchor is named, as it is then also moved like one."""
+POSSIBLY = 0.3
 """From here it is mentioned as a doubt."""
 
 
 def wrong_anchors(survey: Survey) -> list[str]:
-    """Those that were clearly typed in wrong."""
-    return [anchor for anchor, found in survey.found.items() if found.chance_wrong >= CLEARLY]
+    """Those that are more likely typed in wrong than not."""
+    return [anchor for anchor, found in survey.found.items() if found.chance_wrong >= LIKELY]
 
 
 def table(survey: Survey) -> list[str]:
@@ -32,7 +32,7 @@ def sentences(survey: Survey) -> list[str]:
     found = survey.found.items()
     lines = [_mistake(survey, anchor) for anchor in wrong_anchors(survey)] or ["No anchor is clearly wrong."]
     remarks = {
-        "In doubt, so measure again": (a for a, one in found if POSSIBLY <= one.chance_wrong < CLEARLY),
+        "In doubt, so measure again": (a for a, one in found if POSSIBLY <= one.chance_wrong < LIKELY),
         "Most signals fit no position (blocked, or moved during the drive?)": (
             a for a, one in found if one.fitting < MIN_FITTING
         ),
@@ -53,8 +53,9 @@ def listed(values: Iterable[float]) -> str:
 
 
 def _mistake(survey: Survey, anchor: str) -> str:
-    typed, position = survey.typed[anchor], survey.found[anchor].position
+    typed, found = survey.typed[anchor], survey.found[anchor]
     return (
-        f"Anchor {anchor} is wrong by {math.dist(typed, position):.2f} m: "
-        f"typed at [{listed(typed)}], found at [{listed(position)}]."
+        f"Anchor {anchor} is wrong by {math.dist(typed, found.position):.2f} m "
+        f"(probability {math.floor(100 * found.chance_wrong)} %): "
+        f"typed at [{listed(typed)}], found at [{listed(found.position)}]."
     )
