@@ -54,7 +54,7 @@ def survey(
     values = [*places[:, :2], *places[unknown[:, 2], 2:]]
     owners = np.concatenate((np.arange(len(typed)), np.flatnonzero(unknown[:, 2])))
     columns = model.anchors[unknown]
-    # Judged while the anchors are loose: one that is held at a wrong place turns its best signals into outliers.
+    # Judged while the anchors are loose: one held at a wrong place turns its best signals into outliers.
     verdict = blame(adjustment.evidence(columns), values, adjustment.x[columns] - typed[unknown], width)
     adjustment.sigmas[columns] = verdict.sigmas
     adjustment.solve(_MANY_STEPS)

@@ -87,7 +87,7 @@ class Model:
         self.size = self.scale + 1 + len(self.wheel_errors)
 
     def antenna(self, x: Array) -> tuple[Array, Array]:
-        """Where it was at each signal (signals, 3), and the derivative by either keyframe's yaw (signals, 2, 3)."""
+        """Where it was at each signal (signals, 3), and its slopes by the two yaws (signals, 2, 3)."""
         poses, levers, shares = x[self._keyframes()], self.drive.levers, self.drive.shares[..., None]
         cos, sin = np.cos(poses[..., 3]), np.sin(poses[..., 3])
         east, north = cos * levers[..., 0] - sin * levers[..., 1], sin * levers[..., 0] + cos * levers[..., 1]
@@ -126,7 +126,8 @@ class Model:
         return [self._inertia(x, axis) for axis in self.drive.free]
 
     def _keyframes(self) -> Indices:
-        return self.track[self.drive.before[:, None] + (0, 1)]
+        columns: Indices = self.track[self.drive.before[:, None] + (0, 1)]
+        return columns
 
     def _odometry(self, x: Array, wheels: Wheels) -> list[Rows]:
         planar = self.track[:, (0, 1, 3)]

@@ -18,7 +18,7 @@ RADIO_WIDTH = 2.0
 """Standard deviations. Narrower than usual, because the tail of a radio's errors is all on one side."""
 OBSTRUCTION_POWER = 2.0
 """Where ranges scatter more with distance, things are in the way. These also lengthen a range, which does not
-average out, so its noise is raised by this further power of the scatter. Chosen on a recording among walls."""
+average out, so its noise is raised by this further power of the scatter. Chosen on one real recording."""
 MOTION_WIDTH = 5.0
 """Standard deviations. Wide, so that only a slip or a robot that was carried breaks the track."""
 MOTION_NOISE = (0.1, 10.0)
@@ -58,6 +58,9 @@ class _Normal(NamedTuple):
     """How far the track goes back for a step of each other unknown."""
     rest: Evidence
     """About a step of the other unknowns, without their prior."""
+
+
+_Group = tuple[Rows, Array | float, float, Array | float]
 
 
 class Adjustment:
@@ -127,9 +130,9 @@ class Adjustment:
         gain = np.linalg.solve(information[np.ix_(other, other)] + prior, cross).T
         return Evidence(information[np.ix_(own, own)] - gain @ cross, pull[own] - gain @ pull[other])
 
-    def _groups(self, x: Array) -> list[tuple[Rows, Array, float, Array | float]]:
+    def _groups(self, x: Array) -> list[_Group]:
         """Each kind of equation with its noise, the width of its loss, and its weight."""
-        motion = zip(self.model.motion(x), self._motion_noise, strict=True)
+        motion = zip(self.model.motion(x), self._motion_noise.tolist(), strict=True)
         return [
             (self.model.radio(x), self.noise, RADIO_WIDTH, self._shares / self._repetition),
             *((rows, sigma, self._motion_width, 1.0) for rows, sigma in motion),
@@ -166,7 +169,7 @@ class Adjustment:
         )
         return _Normal(jacobian, factor, step, coupling, reduced)
 
-    def _redundancies(self, groups: list[tuple[Rows, Array, float, Array | float]]) -> list[float]:
+    def _redundancies(self, groups: list[_Group]) -> list[float]:
         """The share of each group's noise that the track cannot absorb, by Hutchinson's trace estimate."""
         normal = self._normal()
         track = normal.jacobian[:, : self._split]
