@@ -1,7 +1,7 @@
 """Fitting the path loss to levels heard at known poses (Fujii, section 3.4).
 
-Levels under the floor are missing, so a plain regression flattens the far end of the line. This is the maximum
-likelihood of a normal distribution that is cut off there.
+Levels under the floor are missing, so a plain regression flattens the far end of the line. This is the
+maximum likelihood of a normal distribution that is cut off there.
 """
 
 import math
@@ -44,7 +44,7 @@ def calibrate(settings: ImesSettings, placed: Iterable[tuple[Epoch, Array]]) -> 
     """From epochs, each with the pose of the base (x, y, z, yaw) at its time."""
     names, rows = _samples(settings, placed)
     if len(rows) < MIN_LEVELS:
-        problem = f"only {len(rows)} levels of {WEAKEST:g} dB-Hz or more come from listed transmitters at known poses"
+        problem = f"only {len(rows)} usable levels come from listed transmitters at known poses"
         raise InputError(
             problem, f"record at least {MIN_LEVELS}, and check the PRNs and that the clocks agree"
         )
@@ -72,7 +72,7 @@ def calibrate(settings: ImesSettings, placed: Iterable[tuple[Epoch, Array]]) -> 
 
 
 def _samples(settings: ImesSettings, placed: Iterable[tuple[Epoch, Array]]) -> tuple[list[str], Array]:
-    """For each level its sender, and a row of level, log distance, known gain and share of the body's loss."""
+    """For each level its sender, and a row of level, log distance, known gain and share of the body."""
     directory, names, rows = Directory(settings), [], []
     paths = cache(lambda senders: Propagation(senders, settings.body))
     for epoch, pose in placed:

@@ -36,7 +36,7 @@ class Hearing(NamedTuple):
 
 
 def hear(epoch: Epoch, directory: Directory) -> Hearing:
-    """Leave out satellites, weak levels, the ghosts of a saturating signal, and what leaks from other floors."""
+    """Leave out satellites, weak levels, the ghosts of a saturating signal, and leaks from other floors."""
     signals = list({s.prn: s for s in epoch.signals if s.cn0 is not None}.values())
     rows = [
         Heard(signal.cn0, signal, senders)

@@ -154,8 +154,8 @@ class LevelModel:
 def _above_floor(mean: Array, sigma: float) -> tuple[Array, Array]:
     """The mean of the levels that pass the floor, and its slope. Near the floor only the lucky ones do.
 
-    The sigmoid follows a truncated normal's mean to 0.05 sigma, from one sigma under the floor upwards. Further
-    down it levels off on purpose: a transmitter that should not be heard at all must still contradict the pose.
+    The sigmoid follows a truncated normal's mean to 0.05 sigma, from one sigma under the floor upwards.
+    Further down it levels off on purpose: a transmitter heard out of its reach must count against the pose.
     """
     lift = sigmoid(-1.3 * (mean - WEAKEST) / sigma - 0.7)
     return mean + 2.4 * sigma * lift, 1 - 2.4 * 1.3 * lift * (1 - lift)

@@ -1,6 +1,6 @@
 """Measurements that name a place outright: the cell of a transmitter, or a fix from satellites.
 
-Their errors are metres large and last for many epochs. As white noise they would average to a sharp, wrong pose.
+Their errors are metres large and persist. As white noise they would average to a sharp, wrong pose.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from localization_core.observation import ExtraState, Linearization, Source
 
 @dataclass(frozen=True, eq=False)
 class PlaceObservation:
-    """place = the antenna's x and y + spread @ extra states, for the nearest of the places that may be meant."""
+    """place = the antenna's x and y + spread @ extra states, for the nearest of the possible places."""
 
     t: float
     kind: str

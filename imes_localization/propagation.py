@@ -1,4 +1,4 @@
-"""The level to expect from a transmitter: path loss, antenna pattern and the carrier's body (Fujii, 3.3, 3.7)."""
+"""The level to expect: path loss, antenna pattern and the carrier's body (Fujii, 3.3, 3.7)."""
 
 import math
 from collections.abc import Sequence

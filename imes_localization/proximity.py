@@ -50,7 +50,7 @@ class Cells:
         self._listed: dict[str, Cell] = {}
 
     def of(self, row: Heard) -> list[Cell]:
-        """Those that a level may stand for; none if it is too weak to decode, or its sender has no known place."""
+        """Those that a level may stand for; none if it is too weak to decode, or from no known place."""
         if row.level < ACQUIRED:
             return []
         if row.senders:
@@ -78,7 +78,7 @@ class Cells:
         return self._listed[transmitter.name]
 
     def observation(self, t: float, heard: Sequence[Heard], antenna: Point) -> PlaceObservation | None:
-        """Of the strongest level that has a cell. The error belongs to the cell, whichever of a pair is heard."""
+        """Of the strongest level that has a cell. The error is the cell's, whichever of a pair is heard."""
         row, cells = next(((row, cells) for row in heard if (cells := self.of(row))), (None, []))
         if row is None:
             return None

@@ -1,4 +1,4 @@
-"""The receiver's own fix as a measurement, trusted less at doors, where walls reflect (Fujii, section 2.4)."""
+"""The receiver's own fix as a measurement, trusted less at doors, where walls reflect (Fujii, 2.4)."""
 
 import math
 

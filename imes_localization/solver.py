@@ -1,4 +1,4 @@
-"""A position from one epoch alone, with no filter: by proximity, or by trilateration (Fujii, 3.3.2 and C.1)."""
+"""A position from one epoch alone: by proximity, or by trilateration (Fujii, 3.3.2 and C.1)."""
 
 import math
 from dataclasses import dataclass
@@ -44,7 +44,7 @@ class ImesSolver:
     def proximity(self, epoch: Epoch, *, mean: bool = False) -> ImesFix | None:
         """The middle of the strongest cell or, with `mean`, of all that are heard, weighted by amplitude.
 
-        A pair counts once, with its stronger level. None if no cell is heard, or if the strongest is ambiguous.
+        A pair counts once, with its stronger level. None if no cell is heard, or the strongest is in doubt.
         """
         hearing = hear(epoch, self._directory)
         options = [(row.level, cells) for row in hearing.heard if (cells := self._cells.of(row))]

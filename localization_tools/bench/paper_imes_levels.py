@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -146,7 +147,7 @@ def _alone(run: Run) -> Array:
         epoch, place = run.epochs[k], run.truth[k, 1:3]
         ours, cell = solver.trilaterate(epoch), solver.proximity(epoch)
         if ours and cell:
-            theirs = minimize(lambda at, e=epoch: _ranges(run, e, at), np.zeros((1, 2)), width=1e3)  # type: ignore[misc]
+            theirs = minimize(partial(_ranges, run, epoch), np.zeros((1, 2)), width=1e3)
             found = (theirs.parameters[0], (ours.x, ours.y), (cell.x, cell.y))
             errors.append([math.dist(one, place) for one in found])
     return np.array(errors)
@@ -195,13 +196,14 @@ LEVELS = Scene(
     "C/N0 on a robot",
     "Fujii, section 3.5",
     "hardware",
-    """The thesis gives six ceiling transmitters 1.5 to 2 m apart, the antenna at 0.4 m, figures of eight at
-    0.1 m/s and 10 Hz. We chose two rows of three at 2.6 m, an eight of 3.6 by 1.2 m, and three laps for its five.
-    Its range noise of 0.621 m is 3 dB at the usual 3 m; here that noise is white, which real noise is not.
+    """The thesis gives six ceiling transmitters 1.5 to 2 m apart, the antenna at 0.4 m, figures of eight
+    at 0.1 m/s, five laps and 10 Hz. We chose two rows of three at 2.6 m, an eight of 3.6 by 1.2 m.
+    Its range noise of 0.621 m is 3 dB at the usual 3 m; here that noise is white, which real noise is
+    not.
 
-    The wheels have scale errors, drift and slips. The thesis's filter starts 0.7 m and 0.2 rad from the truth;
-    ours has no initial pose, and is scored from 5 s on. Ours expects fading and unknown offsets, and pays for that
-    in a scene which has neither.""",
+    The wheels have scale errors, drift and slips. The thesis's filter starts 0.7 m and 0.2 rad from
+    the truth; ours has no initial pose, and is scored from 5 s on. Ours expects fading and unknown
+    offsets, and pays for that in a scene which has neither.""",
     _robot,
 )
 
@@ -209,8 +211,10 @@ LEVELS_IN_FADING = Scene(
     "C/N0 on a robot, with fading",
     "Fujii, section 3.5",
     "hardware",
-    """The same scene and site file, with 2.6 dB of fading on top of the 3 dB of white noise. The fading is fixed
-    in space, with wavelengths from 0.19 to 4 m, so every lap meets the same errors.""",
+    """The same scene and site file, with 2.6 dB of fading on top of the 3 dB of white noise. The fading
+    is fixed in space, so every lap meets the same errors. Its wavelengths are 0.19 to 1 m; the thesis
+    found fades 0.3 m apart. Fades as long as the track itself act like unknown offsets, and cost
+    more.""",
     _robot_in_fading,
 )
 
@@ -218,10 +222,12 @@ WALKER_LEVELS = Scene(
     "C/N0 on a walker",
     "Fujii, sections 3.6 and 3.7",
     "hardware",
-    """The corridor with fading, the antenna at 0.8 m, 0.3 m/s, and three laps for the thesis's fifteen. The body
-    is behind the antenna and costs 5 to 15 dB, by seed, in a shape that the filter's model does not share. The
-    thesis ignores the body; ours is told its side, and learns its loss together with the heading.
+    """The corridor with fading, the antenna at 0.8 m, 0.3 m/s, and three laps for the thesis's fifteen.
+    The body is behind the antenna and costs 5 to 15 dB, by seed, in a shape that the filter's model
+    does not share. The thesis ignores the body; ours is told its side, and learns its loss together
+    with the heading.
 
-    Dead reckoning arrives as odometry: the stride is 4 to 10 % off, with 5 % of noise, and the heading drifts.""",
+    Dead reckoning arrives as odometry: the stride is 4 to 10 % off, with 5 % of noise, and the
+    heading drifts.""",
     _walker,
 )

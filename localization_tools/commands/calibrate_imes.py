@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--poses",
         type=Path,
         metavar="FILE",
-        help=f"the base in the map, in TUM format, from a tracker or another radio (default: INPUT/{TRUTH_FILE})",
+        help=f"the base in the map, in TUM format, by other means (default: INPUT/{TRUTH_FILE})",
     )
 
 
@@ -58,7 +58,7 @@ def as_yaml(calibration: Calibration) -> str:
     """Keys to merge into the site file."""
     loss, (near, far) = calibration.path_loss, calibration.distances
     lines = [
-        f"# From {calibration.levels} levels, most of them heard at {near:.1f} to {far:.1f} m. Merge into the site file.",
+        f"# From {calibration.levels} levels at {near:.1f} to {far:.1f} m. Merge into the site.",
         "imes:",
         f"  path_loss: {{at_1m: {loss.at_1m:.2f}, exponent: {loss.exponent:.3f}, sigma: {loss.sigma:.2f}}}",
     ]

@@ -88,7 +88,7 @@ def fix_rows(fix: SatelliteFix) -> list[tuple[float | str, ...]]:
 
 
 def _blank(table: Table, names: Iterable[str]) -> Table:
-    return dict.fromkeys(names, [math.nan] * len(table["t"]))  # noqa: RUF024 (never written to)
+    return dict.fromkeys(names, [math.nan] * len(table["t"]))
 
 
 def _cells(values: dict[str, Any], columns: Columns) -> tuple[float | str, ...]:

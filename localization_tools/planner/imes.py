@@ -149,7 +149,7 @@ class PhaseLayer(_Floor):
         return math.sqrt(covariance_of(rows.T @ rows)[2, 2])
 
     def _phases(self, places: Array, group: Sequence[Transmitter], heard: Array) -> Array:
-        """(places, stops, group, 4): the phase and its derivatives by x, y and yaw, in standard deviations."""
+        """(places, stops, group, 4): the phase and its derivatives by x, y and yaw, in sigmas."""
         angles = np.arange(_STOPS if self.radius else 1) * math.tau / _STOPS
         marks, poses = np.array([one.position for one in group]), self._poses(places)
         stops = [
@@ -171,16 +171,14 @@ class PhaseLayer(_Floor):
 
 
 def imes_layers(site: Site, _reach: float | None) -> list[Layer]:
-    """Those that the site is equipped for, on the first transmitter's floor. Reach follows from the path loss."""
+    """Those that the site is equipped for, on the first transmitter's floor. The path loss sets the reach."""
     section = site.root.section("imes")
     settings = read_settings(section)
     if not (listed := list(settings.transmitters.values())):
         return []
     here = [one for one in listed if one.floor in (None, listed[0].floor)]
     height = (site.robot.height or 0.0) + settings.receivers[settings.level_receiver].antenna[2]
-    said = [
-        f"IMES: antenna at {height:.2f} m, levels as the path loss says, with no walls and no body in the way."
-    ]
+    said = [f"IMES: antenna at {height:.2f} m, the site's path loss, no walls and no body in the way."]
     if len(here) < len(listed):
         said.append(f"IMES: the maps show the floor of the first transmitter, '{listed[0].name}'.")
     said += warnings(settings, height, site.robot.max_speed or DEFAULT_SPEED)
@@ -204,7 +202,7 @@ def imes_layers(site: Site, _reach: float | None) -> list[Layer]:
     for layer in phases:
         if layer.heading and (error := layer.heading_error()) < 1.0:
             said.append(
-                f"{layer.name}: heading to {math.degrees(error):.2g} degrees between the closest transmitters."
+                f"{layer.name}: heading to {math.degrees(error):.2g} degrees between the closest two."
             )
     return [CoverLayer("IMES cover", *shared), LevelLayer("IMES C/N0", *shared), *phases]
 

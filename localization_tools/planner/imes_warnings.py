@@ -51,8 +51,8 @@ def _saturation(settings: ImesSettings, height: float) -> Iterator[str]:
         near = _around(settings, one, height, reach(one, settings.path_loss, SATURATED))
         if (peak := _levels(settings, one, near).max()) > SATURATED:
             yield (
-                f"transmitter '{one.name}' reaches {peak:.0f} dB-Hz, and above {SATURATED:g} receivers find false "
-                f"PRNs. Take {math.ceil(peak - SATURATED)} dB off its power, or mount it higher."
+                f"transmitter '{one.name}' reaches {peak:.0f} dB-Hz, and above {SATURATED:g} receivers "
+                f"find false PRNs. Take {math.ceil(peak - SATURATED)} dB off its power, or mount it higher."
             )
 
 
@@ -62,14 +62,14 @@ def _short_cells(settings: ImesSettings, height: float, speed: float) -> Iterato
         decoded = places[_levels(settings, one, places) >= ACQUIRED][:, :2]
         if not len(decoded):
             yield (
-                f"transmitter '{one.name}' nowhere reaches the {ACQUIRED:g} dB-Hz that a receiver needs to find "
-                "it. Give it more power, or mount it lower."
+                f"transmitter '{one.name}' nowhere reaches the {ACQUIRED:g} dB-Hz that a receiver "
+                "needs to find it. Give it more power, or mount it lower."
             )
         elif one.prn in IMES_PRNS and (length := _longest(decoded)) < speed * DECODING:
             yield (
                 f"the cell of transmitter '{one.name}' is {length:.1f} m long and is crossed in "
-                f"{length / speed:.1f} s at {speed:g} m/s, but decoding takes {DECODING:g} s. Use more power, a "
-                "wider beam or a leaky cable, or set robot.max_speed if the robot is slower."
+                f"{length / speed:.1f} s at {speed:g} m/s, but decoding takes {DECODING:g} s. "
+                "Use more power, a wider beam or a leaky cable, or set robot.max_speed if that is lower."
             )
 
 

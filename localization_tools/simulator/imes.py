@@ -121,7 +121,7 @@ class ImesRadio:
         return levels - self._shadow(poses[:, 3], paths, distances)
 
     def satellite_fix(self, t: float) -> SatelliteFix | None:
-        """None indoors, which is on the transmitters' side of the nearest door, and without a datum or doors."""
+        """None indoors, on the transmitters' side of the nearest door, and without datum or doors."""
         datum, doors = self._settings.datum, np.array(list(self._settings.doors.values()))
         if datum is None or not len(doors) or not self._listed:
             return None
