@@ -103,8 +103,8 @@ def calibrate(trials: Trials) -> Calibration:
     if not edged:
         model = _covering(levels, model)
         notes.append(
-            "Too few misses were recorded to place the edge. The area's shape comes from the RSSI; its range is "
-            "the default, or more if the answers need it."
+            "Too few misses were recorded to place the edge. The area's shape comes from the RSSI; its "
+            "range is the default, or more if the answers need it."
         )
     return Calibration(model, notes)
 

@@ -115,18 +115,20 @@ class ReadModel:
     def margin_db(self, decades: Array, gain: Array, power_dbm: ArrayLike) -> Array:
         """How much more power reaches a typical tag than it needs, from what `link` gives."""
         at_1m = np.asarray(power_dbm, dtype=float) - REFERENCE_POWER + 20 * math.log10(self.range)
-        return at_1m + gain - 20 * decades
+        margin: Array = at_1m + gain - 20 * decades
+        return margin
 
     def level_dbm(self, decades: Array, gain: Array, power_dbm: ArrayLike) -> Array:
         """The RSSI of a typical tag, from what `link` gives."""
         rssi = self.rssi
         at_1m = rssi.at_1m + rssi.per_db * (np.asarray(power_dbm, dtype=float) - REFERENCE_POWER)
-        return at_1m + rssi.pattern * gain - 10 * rssi.exponent * decades
+        level: Array = at_1m + rssi.pattern * gain - 10 * rssi.exponent * decades
+        return level
 
     def chance_at(self, margin_db: Array, blur_db: Array | float) -> Array:
         """The probability of an answer at a margin that is known to within `blur_db`."""
         scale = np.sqrt(self.edge**2 + (blur_db / LOGISTIC_DEVIATION) ** 2)
-        awake = 0.5 + 0.5 * np.tanh(margin_db / (2 * scale))
+        awake: Array = 0.5 + 0.5 * np.tanh(margin_db / (2 * scale))
         return STRAY_CHANCE + (1 - self.missed - STRAY_CHANCE) * awake
 
     def answer_chance(self, relative: Array, power_dbm: ArrayLike, spacing: ArrayLike = 0.0) -> Array:
@@ -137,13 +139,6 @@ class ReadModel:
     def expected_rssi(self, relative: Array, power_dbm: ArrayLike, spacing: ArrayLike = 0.0) -> Array:
         """dBm. Its errors are `rssi.spread`, fixed for a tag, and `rssi.sigma`, fixed for a place."""
         return self.level_dbm(*self.link(relative, power_dbm, spacing), power_dbm)
-
-
-def ellipse_share(cosine: Array, slenderness: ArrayLike) -> Array:
-    """The reach at an angle with this cosine as a share of the length; `slenderness` is length over width."""
-    squared = cosine * cosine
-    share: Array = np.maximum(cosine, 0.0) / (squared + np.square(slenderness) * (1 - squared))
-    return share
 
 
 def seen_from(antenna: ArrayLike, points: ArrayLike) -> Array:

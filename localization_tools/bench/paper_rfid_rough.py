@@ -132,16 +132,18 @@ ROUGH = Scene(
     source=f"after the {SOURCE}, section 6.3",
     published_from="hardware",
     notes="""
-        The default search collects the reads, at three powers and two element spacings, and every method gets
-        them. Two tags a seed. All use one model, calibrated in other fading, and where the mount cannot tilt all are told that the tag is
-        level with the antenna. Errors are horizontal. The thesis's methods are excused their
-        failures, up to half of the trials, and may leave out the tilted and lifted reads if that suits them.
+        The default search collects the reads, at three powers and two element spacings, and every method
+        gets them. Two tags a seed. All use one model, calibrated in other fading; where the mount cannot
+        tilt, all are told that the tag is level with the antenna. Errors are horizontal means. The thesis's
+        methods are excused their failures, up to half of the trials, and may leave out the tilted and
+        lifted reads if that suits them.
 
-        At one stop the tag is just like the calibrated one, as in the thesis. 'Any tag' has a sensitivity and a
-        pattern of its own.
+        At one stop the tag is just like the calibrated one, as in the thesis. 'Any tag' has a sensitivity
+        and a pattern of its own.
 
-        With pan alone, distance comes only from the level. The fading at one place is about 1 dB, or 12 % of the
-        distance, and it misleads every method alike. Only a second place, by lift or by wheels, removes it.
+        With pan alone, distance comes only from the level. The fading at one place is about 1 dB, or 12 %
+        of the distance, and it misleads every method alike. Only a second place, by lift or by wheels,
+        reduces it.
         """,
     measure=lambda seeds: [row for name in CASES for row in _rows(name, seeds)],
 )

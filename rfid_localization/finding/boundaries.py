@@ -9,7 +9,7 @@ import numpy as np
 
 from localization_core.geometry import Array, wrap
 from rfid_localization.finding.looks import Look, NotLocatedError, Polls, TagEstimate, wrapped
-from rfid_localization.read_model import REFERENCE_POWER, ReadModel, ellipse_share
+from rfid_localization.read_model import REFERENCE_POWER, ReadModel
 
 STILL = 0.025
 """Metres that an antenna may seem to move while the robot stands."""
@@ -118,6 +118,12 @@ def boundary(looks: Sequence[Look], tag: str, model: ReadModel) -> TagEstimate:
     return polls.found_at(np.append(point, origins[:, 2].mean()))
 
 
+def _ellipse(slenderness: Array | float) -> Array:
+    """The reach at `_BEARINGS` as a share of the length; `slenderness` is length over width."""
+    share: Array = np.cos(_BEARINGS) / (np.cos(_BEARINGS) ** 2 + (slenderness * np.sin(_BEARINGS)) ** 2)
+    return share
+
+
 def measured(reach: Array) -> Array:
     """The outline as it is."""
     return np.interp(_BEARINGS, np.linspace(-math.pi / 2, math.pi / 2, len(reach)), reach)
@@ -137,7 +143,7 @@ def elliptical(reach: Array) -> Array:
     """The ellipse that is as long and as wide as the outline."""
     outline = measured(reach)
     length, width = (outline * np.cos(_BEARINGS)).max(), np.ptp(outline * np.sin(_BEARINGS))
-    fitted: Array = length * ellipse_share(np.cos(_BEARINGS), length / width)
+    fitted: Array = length * _ellipse(length / width)
     return fitted
 
 
@@ -174,7 +180,7 @@ def _reach(model: ReadModel, shape: Shape, pose: Array, square: float, power: fl
     if not model.outlines or model.area(power, pose[5]) != model.area(
         power
     ):  # outlines are of the plain beam
-        plain: Array = length * ellipse_share(np.cos(_BEARINGS), length / width)
+        plain: Array = length * _ellipse(length / width)
         return plain
     outline = min(model.outlines, key=lambda outline: abs(wrap(pose[3] - square - outline.angle)))
     scaled: Array = shape(np.array(outline.reach)) * length / model.area(REFERENCE_POWER, pose[5])[0]

@@ -36,7 +36,7 @@ def posterior(
     samples, density, mixture = np.empty((0, size)), np.empty(0), np.empty(0)
     for stage, draws in enumerate(_draws(size), 1):
         new = mean + draws @ root.T
-        proposals.append((mean, np.linalg.inv(root)))
+        proposals.append((mean, np.linalg.inv(root).astype(float)))
         old_mixture = mixture + _normal(samples, *proposals[-1])
         mixture = np.concatenate((old_mixture, np.sum([_normal(new, *each) for each in proposals], axis=0)))
         samples = np.concatenate((samples, new))
