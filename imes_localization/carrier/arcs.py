@@ -1,0 +1,86 @@
+"""Following the difference of two phases for as long as its ambiguity stays the same: an arc."""
+
+import math
+from itertools import count
+from typing import NamedTuple
+
+from imes_localization.carrier.correction import WAVELENGTH
+from imes_localization.carrier.links import Link
+
+MAX_GAP = 2.5
+"""Seconds without a phase after which a slip could no longer be told from motion."""
+JUMP = 0.3 * WAVELENGTH
+"""A step that misses every forecast by this much is a slip. The smallest slip is half a cycle."""
+MAX_AGE = 30.0
+"""Seconds. A slip that was missed spoils its arc, so arcs are renewed; the pose keeps what they taught."""
+_GOLDEN = (math.sqrt(5) - 1) / 2  # spreads the renewals, so that other arcs hold the pose across each
+
+
+class Arc(NamedTuple):
+    """One difference at one time."""
+
+    serial: int
+    """The same for as long as the ambiguity is."""
+    value: float
+    """Metres by which path b less path a has grown since the arc began."""
+    integrated: bool
+    """Whether it is summed from Doppler shifts, whose noise adds up."""
+
+
+class _Last(NamedTuple):
+    t: float
+    path: float | None
+    rate: float | None
+    locks: tuple[int, int]
+    speeds: tuple[float, ...]
+    """Of the last two steps of the path, newest first."""
+    arc: Arc
+    expires: float
+
+
+class Arcs:
+    """The arcs of all pairs of links."""
+
+    def __init__(self) -> None:
+        self._last: dict[tuple[str, ...], _Last] = {}
+        self._serial = count()
+
+    def follow(self, t: float, a: Link, b: Link) -> Arc | None:
+        """The arc at `t`. None if the two have nothing in common, or if a later epoch has been here first."""
+        path = None if a.path is None or b.path is None else b.path - a.path
+        rate = None if a.rate is None or b.rate is None else b.rate - a.rate
+        key = a.receiver, a.transmitter.name, b.receiver, b.transmitter.name
+        last = self._last.get(key)
+        if last is not None and not abs(t - last.t) <= MAX_GAP:
+            last = None
+        if (path is None and rate is None) or (last is not None and t <= last.t):
+            return None
+        locks = a.lock, b.lock
+        step, speeds = (None, ()) if last is None else _step(last, t - last.t, path, rate, locks)
+        if last is not None and step is not None and t < last.expires:
+            arc, expires = last.arc._replace(value=last.arc.value + step), last.expires
+        else:
+            arc = Arc(next(self._serial), 0.0, integrated=path is None)
+            expires = t + MAX_AGE * (1 - arc.serial * _GOLDEN % 1 / 2)
+        self._last[key] = _Last(t, path, rate, locks, speeds, arc, expires)
+        return arc
+
+
+def _step(
+    last: _Last, dt: float, path: float | None, rate: float | None, locks: tuple[int, int]
+) -> tuple[float | None, tuple[float, ...]]:
+    """How much the difference has grown, or None where the arc ends; and the speeds to remember."""
+    by_doppler = None if rate is None or last.rate is None else (rate + last.rate) / 2
+    if path is None and last.path is None:
+        return None if by_doppler is None else by_doppler * dt, ()
+    if path is None or last.path is None or locks != last.locks:
+        return None, last.speeds
+    speed = (path - last.path) / dt
+    # As last time; as the time before, in case the last step held a slip; accelerating; as Doppler says.
+    forecasts = [*last.speeds]
+    if len(last.speeds) == 2:
+        forecasts.append(2 * last.speeds[0] - last.speeds[1])
+    if by_doppler is not None:
+        forecasts.append(by_doppler)
+    steady = min((abs(speed - forecast) for forecast in forecasts), default=0.0) * dt < JUMP
+    return speed * dt if steady else None, (speed, *last.speeds[:1])

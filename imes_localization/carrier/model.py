@@ -1,0 +1,111 @@
+"""One model for all three methods: the difference of two paths, in which the clocks cancel."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from imes_localization.carrier.arcs import Arc
+from imes_localization.carrier.correction import WAVELENGTH, Correction, pattern_at
+from imes_localization.carrier.links import Link
+from imes_localization.carrier.settings import CarrierSettings
+from imes_localization.hearing import sources
+from localization_core.geometry import Array, distances, mounted
+from localization_core.observation import ExtraState, Linearization
+
+UNKNOWN = 3.0
+"""An ambiguity's spread, in units of the most that the two paths can differ by."""
+MIN_AMBIGUITY = 1.0
+"""Metres."""
+WALK_PER_METRE, WALK_PER_SECOND = 0.004, 0.0007
+"""Metres that an ambiguity wanders in one metre or second. That stands for reflections and phase centres, and
+lets the filter forget what it concluded while it linearised about a poor pose."""
+DOPPLER_INTERVAL = 1.0
+"""Seconds between Doppler shifts that is allowed for. Their sum wanders less at higher rates."""
+
+PATTERN_LENGTH, PATTERN_TAU = 1.0, 60.0
+"""Metres and seconds after which an array's remaining error is another one."""
+
+OWN_NOISE = 0.2
+"""The variance that each row has to itself, in units of one phase's. The rows of a ring add up to zero, and
+their covariance would be singular without it."""
+
+
+class Row(NamedTuple):
+    """Path b less path a."""
+
+    a: Link
+    b: Link
+    value: float
+    arc: Arc | None
+    """None within an array, where there is no ambiguity."""
+
+
+class PhaseObservation:
+    """difference = path b - path a + ambiguity or, in an array, what is left of the elements' errors."""
+
+    kind = "imes phase"
+
+    def __init__(self, t: float, rows: Sequence[Row], settings: CarrierSettings) -> None:
+        self.t, self.rows = t, tuple(rows)
+        self.sources = tuple(tuple(dict.fromkeys(sources((r.a.transmitter, r.b.transmitter)))) for r in rows)
+        self._values = np.array([row.value for row in rows])
+        links = {_key(link): link for row in rows for link in (row.a, row.b)}
+        keys = sorted(links)
+        self._pairing = np.array([[(k == _key(r.b)) - (k == _key(r.a)) for k in keys] for r in rows], float)
+        self.noise: Array = settings.sigma**2 * (self._pairing @ self._pairing.T + OWN_NOISE * np.eye(len(rows)))
+        self._antennas = [
+            _Antenna([links[key] for key in keys if key[0] == receiver], settings)
+            for receiver in dict.fromkeys(receiver for receiver, _ in keys)
+        ]
+        errors = [_errors(row, settings) for row in rows]
+        self.extras = tuple(dict.fromkeys(state for of_row in errors for state in of_row))
+        self._by_extras = np.array([[of_row.get(state, 0.0) for state in self.extras] for of_row in errors])
+
+    def linearize(self, pose: Array, extras: Array) -> Linearization:
+        """See `Observation`."""
+        paths, by_pose = zip(*(antenna.paths(pose) for antenna in self._antennas), strict=True)
+        residual = self._values - np.concatenate(paths, -1) @ self._pairing.T - self._by_extras @ extras
+        return Linearization(residual, self._pairing @ np.concatenate(by_pose, -2), self._by_extras)
+
+
+class _Antenna:
+    """The links that end at one antenna."""
+
+    def __init__(self, links: Sequence[Link], settings: CarrierSettings) -> None:
+        self._offset = links[0].antenna
+        self._transmitters = np.array([link.transmitter.position for link in links])
+        patterns = [settings.corrections.get(link.transmitter.name, Correction).pattern for link in links]
+        self._patterns = np.array(patterns) if any(map(any, patterns)) else None
+
+    def paths(self, pose: Array) -> tuple[Array, Array]:
+        distance, by_pose = distances(pose, self._offset, self._transmitters)
+        if self._patterns is None:
+            return distance, by_pose
+        added, slope = pattern_at(self._patterns, by_pose[..., :3], distance)
+        by_yaw = slope @ mounted(pose, self._offset)[1][..., None]
+        return distance + added, by_pose + np.concatenate((slope, by_yaw), axis=-1)
+
+
+def _key(link: Link) -> tuple[str, str]:
+    return link.receiver, link.transmitter.name
+
+
+def _errors(row: Row, settings: CarrierSettings) -> dict[ExtraState, float]:
+    """The extra states in a row, with their signs. All have a length, so none is taken for calibration."""
+    if row.arc is None:
+        ends = (row.a.transmitter, row.b.transmitter)
+        spreads = (settings.corrections[one.name].sigma for one in ends)
+        return {
+            ExtraState("phase centre", source, sigma, PATTERN_TAU, PATTERN_LENGTH): sign
+            for source, sigma, sign in zip(sources(ends), spreads, (-1.0, 1.0), strict=True)
+        }
+    # An arm's reach changes, and a state must not: two antennas on a robot are left to the minimum.
+    sigma = max(UNKNOWN * math.dist(row.a.transmitter.position, row.b.transmitter.position), MIN_AMBIGUITY)
+    per_second = WALK_PER_SECOND**2
+    if row.arc.integrated:
+        per_second += 2 * (WAVELENGTH * settings.doppler_sigma) ** 2 * DOPPLER_INTERVAL
+    # A Gauss-Markov process that forgets this slowly is a random walk.
+    tau, length = 2 * sigma**2 / per_second, 2 * sigma**2 / WALK_PER_METRE**2
+    return {ExtraState(f"ambiguity {row.arc.serial}", None, sigma, tau, length): 1.0}

@@ -1,0 +1,100 @@
+"""From epochs to observations: which phases are differenced (Fujii, chapters 4 to 6)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from imes_localization.carrier.arcs import Arcs
+from imes_localization.carrier.correction import within_a_cycle
+from imes_localization.carrier.links import Link, Listener
+from imes_localization.carrier.model import PhaseObservation, Row
+from imes_localization.carrier.settings import CarrierSettings, read_carrier
+from imes_localization.hearing import sources
+from imes_localization.measurements import Epoch
+from localization_core.geometry import Point
+from localization_core.measurements import Measurement
+from localization_core.observation import Observed, Sensor, Source
+from localization_core.section import Section
+
+MAX_WAITING = 64
+"""Epochs that wait for the other receiver's: several seconds' worth."""
+
+Links = Mapping[str, Link]
+
+
+class CarrierSensor:
+    """Keeps the arcs. Signals and receivers that are not listed are left for the levels' sensor to report."""
+
+    name = "imes"
+
+    def __init__(self, settings: CarrierSettings) -> None:
+        self._settings, self._first = settings, settings.imes.level_receiver
+        self._listener, self._arcs = Listener(settings.imes), Arcs()
+        self._waiting: dict[float, tuple[str, Links]] = {}
+        self._array_of = {name: names for names in settings.arrays.values() for name in names}
+        listed = settings.imes.transmitters.values()
+        self.landmarks: Mapping[Source, Point] = {sources([one])[0]: one.position for one in listed}
+
+    def observe(self, measurement: Measurement) -> Observed | None:
+        """See `Sensor`."""
+        if not isinstance(measurement, Epoch):
+            return None
+        rows, corrupt = self.rows(measurement)
+        return Observed(PhaseObservation(measurement.t, rows, self._settings) if rows else None, (), corrupt)
+
+    def rows(self, epoch: Epoch) -> tuple[list[Row], tuple[tuple[Source, ...], ...]]:
+        """The differences that the next epoch completes, and the sources of corrupt numbers."""
+        if epoch.receiver not in (self._first, self._settings.second_receiver):
+            return [], ()
+        links, corrupt = self._listener.links(epoch)
+        pairs, rows = self._across_receivers(epoch, links), []
+        if epoch.receiver == self._first:
+            pairs += self._across_transmitters(links)
+            rows += self._within_arrays(links)
+        rows += [Row(a, b, arc.value, arc) for a, b in pairs if (arc := self._arcs.follow(epoch.t, a, b))]
+        return rows, tuple(sources([one]) for one in corrupt)
+
+    def _across_receivers(self, epoch: Epoch, links: Links) -> list[tuple[Link, Link]]:
+        if self._settings.second_receiver is None:
+            return []
+        receiver, other = self._waiting.pop(epoch.t, (epoch.receiver, links))
+        if receiver == epoch.receiver:
+            self._waiting[epoch.t] = receiver, links
+            if len(self._waiting) > MAX_WAITING:
+                del self._waiting[next(iter(self._waiting))]
+            return []
+        first, second = (other, links) if receiver == self._first else (links, other)
+        return [(first[name], second[name]) for name in sorted(first) if name in second]
+
+    def _across_transmitters(self, links: Links) -> list[tuple[Link, Link]]:
+        pairs = []
+        for names in self._settings.clocks.values():
+            # One element stands for its array, whose own rows tie the others to it.
+            places = {self._array_of.get(name, name): links[name] for name in names if name in links}
+            phased = [link for link in places.values() if link.path is not None]
+            pairs += _ring(phased if len(phased) > 1 else list(places.values()))
+        return pairs
+
+    def _within_arrays(self, links: Links) -> Iterator[Row]:
+        for names in self._settings.arrays.values():
+            zeroed = {
+                name: path - self._settings.corrections[name].offset
+                for name in names
+                if name in links and (path := links[name].path) is not None
+            }
+            for a, b in _ring([links[name] for name in zeroed]):
+                difference = np.array(zeroed[b.transmitter.name] - zeroed[a.transmitter.name])
+                yield Row(a, b, float(within_a_cycle(difference)), None)
+
+
+def _ring(links: Sequence[Link]) -> list[tuple[Link, Link]]:
+    """Each with the next, and the last with the first: none is the reference, and any may slip or be lost."""
+    return list(pairwise([*links, links[0]] if len(links) > 2 else links))
+
+
+def make_carrier_sensor(section: Section) -> Sensor | None:
+    """From the site's `imes` section. None if it has no two phases that can be differenced."""
+    settings = read_carrier(section)
+    in_use = settings.second_receiver is not None or settings.arrays or settings.clocks
+    return CarrierSensor(settings) if in_use else None
