@@ -195,7 +195,7 @@ def _crossings(edges: Edges, right_reach: Array, left_reach: Array) -> Array:
     reach = np.interp(wrapped(np.arctan2(dy, dx) - edges.left[3]), _BEARINGS, left_reach, left=0.0, right=0.0)
     outside = np.hypot(dx, dy) - reach
     clear = np.minimum(right_reach, reach) > 2 * STILL + math.dist(edges.right[:2], edges.left[:2])
-    at = np.flatnonzero((outside[:-1] * outside[1:] < 0) & clear[:-1] & clear[1:])
+    at = np.flatnonzero(np.diff(outside > 0) & clear[:-1] & clear[1:])
     share = outside[at] / (outside[at] - outside[at + 1])
     crossings: Array = points[at] + share[:, None] * (points[at + 1] - points[at])
     return crossings
