@@ -92,7 +92,9 @@ class Belief(NamedTuple):
         kept = old.keep(wanted, self.last_used.tolist(), now)
         new = [state for state in wanted if state not in old.index]
         leaving = self._marginals([state for state in old.states if state not in kept])
-        extras = Extras(old.first, kept + new, {**old.memory, **leaving} if leaving else old.memory, old.faulty)
+        extras = Extras(
+            old.first, kept + new, {**old.memory, **leaving} if leaving else old.memory, old.faulty
+        )
         rows = [*range(old.first), *(old.index[state] for state in kept)]
         means, variances = zip(*(old.prior(state) for state in new), strict=True)
         covariance = np.diag(np.concatenate((np.zeros(len(rows)), variances)))

@@ -17,7 +17,7 @@ ROOM = 20
 """So many states cost next to nothing, and are carried however long they were idle."""
 CAPACITY = 80
 """Beyond this the least recently used give way even if they are not idle, which bounds the cost of a step."""
-CALMEST, WILDEST = -1.0, 3.0
+CALMEST, WILDEST = -2.0, 4.0
 """Bounds on the logarithm of what skew does to a variance."""
 UNSETTLED = 100.0
 """Seconds in which a faulty landmark's offset may change by its own size: the error of a moved landmark depends
@@ -27,13 +27,15 @@ on the direction to it, and an obstacle may leave."""
 class Extras:
     """The extra states in the order in which they follow the motion model's `first` states. Never changed."""
 
-    def __init__(self, first: int, states: Iterable[ExtraState], memory: Memory, faulty: frozenset[ExtraState]) -> None:
+    def __init__(
+        self, first: int, states: Iterable[ExtraState], memory: Memory, faulty: frozenset[ExtraState]
+    ) -> None:
         self.first, self.memory, self.faulty = first, memory, faulty
         self.states = tuple(states)
         self.index = {state: first + i for i, state in enumerate(self.states)}
         # These run over the whole state, so that no step has to join arrays.
         self._variances = np.array([0.0] * first + [state.sigma**2 for state in self.states])
-        self._skews = np.array([0.0] * first + [state.skew / state.sigma for state in self.states])
+        self.skews = np.array([0.0] * first + [state.skew / state.sigma for state in self.states])
         self._unsettled = np.array([0.0] * first + [(state in faulty) / UNSETTLED for state in self.states])
         sound = [may_be_faulty(state) and state not in faulty for state in self.states]
         self.presumed = self._variances * ([False] * first + sound)
@@ -43,7 +45,7 @@ class Extras:
 
     def noise(self, mean: Array, decay: Array, dt: float) -> Array:
         """The variance that each state gains in a step, which depends on where it is now."""
-        spread = self._variances * np.exp(np.minimum(np.maximum(self._skews * mean, CALMEST), WILDEST))
+        spread = self._variances * np.exp(np.minimum(np.maximum(self.skews * mean, CALMEST), WILDEST))
         noise: Array = spread * (1 - decay * decay) + mean * mean * (self._unsettled * dt)
         return noise
 

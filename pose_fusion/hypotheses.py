@@ -52,20 +52,23 @@ def moments(bank: Bank) -> tuple[Array, Array]:
         return bank[0].mean[:POSE].copy(), bank[0].covariance[:POSE, :POSE].copy()
     weights = _weights(bank)
     poses = np.array([belief.mean[:POSE] for belief in bank])
-    mean = weights @ poses
+    sharpened = weights**2 / (
+        weights @ weights
+    )  # a faint rival widens the ellipse but does not pull the pose
+    mean = sharpened @ poses
     # While all headings are equally likely, the small constant keeps the reported one from spinning.
-    mean[YAW] = math.atan2(weights @ np.sin(poses[:, YAW]), weights @ np.cos(poses[:, YAW]) + 0.01)
+    mean[YAW] = math.atan2(sharpened @ np.sin(poses[:, YAW]), sharpened @ np.cos(poses[:, YAW]) + 0.01)
     apart = _wrapped(poses - mean)
     within = np.tensordot(weights, [belief.covariance[:POSE, :POSE] for belief in bank], 1)
     return mean, within + (apart.T * weights) @ apart
 
 
 def agree(bank: Bank, axes: slice, slack: float) -> bool:
-    """Whether 99 % of the weight lies, along `axes`, within `slack` plus three sigma of the best."""
+    """Whether 90 % of the weight lies, along `axes`, within `slack` plus three sigma of the best."""
     best = bank[0]
     reach = slack + 3 * math.sqrt(best.covariance[axes, axes].trace())
     apart = np.linalg.norm([belief.mean[axes] - best.mean[axes] for belief in bank], axis=1)
-    return bool(_weights(bank)[apart <= reach].sum() > 0.99)
+    return bool(_weights(bank)[apart <= reach].sum() > 0.9)
 
 
 def _weights(bank: Bank) -> Array:

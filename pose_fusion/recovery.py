@@ -69,6 +69,12 @@ class Watch(NamedTuple):
         doubt = self.doubt if suspicion > SUSPICIOUS else 0.0
         return Watch(sightings, suspicion, self.last_attempt, sound, doubt, self.reason)
 
+    def heard(self) -> set[Source]:
+        """What the sightings were measured against."""
+        return {
+            source for sighting in self.sightings for row in sighting.observation.sources for source in row
+        }
+
     def is_due(self, t: float, *, tracking: bool) -> bool:
         """Whether to try a fix now."""
         if (tracking and self.suspicion <= SUSPICIOUS) or t - self.last_attempt < RETRY or not self.sightings:

@@ -34,6 +34,7 @@ class Tracker:
     def __init__(self, motion: Motion, landmarks: Mapping[Source, Point], *, smooth: bool) -> None:
         self._motion, self._landmarks, self._smooth = motion, landmarks, smooth
         self._reckoned = ORIGIN
+        self._tried = 0
         self.sample: Measurement | None = None
         self.move: Move | None = None
         self.bank: Bank = ()
@@ -72,7 +73,7 @@ class Tracker:
             self._fuse(observation)
             done = reached
         self._predict(move, done, 1.0)
-        if self.watch.is_due(t, tracking=bool(self.bank)):
+        if self.watch.is_due(t, tracking=self.located or self._nothing_new()):
             self._try_fix(t)
         if self.bank and not self.located:
             self.located = hypotheses.agree(self.bank, slice(0, 2), hypotheses.ONE_PLACE)
@@ -97,19 +98,25 @@ class Tracker:
             self.slip = self.slip.after(self.bank[0], best, self._motion.pooling)
             self.bank = (blame(best),)
         else:
-            self.bank = hypotheses.weighed([blame(b) for b, _ in results], [f.log_likelihood for _, f in results])
+            self.bank = hypotheses.weighed(
+                [blame(b) for b, _ in results], [f.log_likelihood for _, f in results]
+            )
         self.trust = self.trust.after(observation, fit)
         self.watch = self.watch.after(sighting, fit, best)
         self.fits += ((observation, fit),)
 
+    def _nothing_new(self) -> bool:
+        """Whether there are hypotheses, and no more is in view than when they were made."""
+        return bool(self.bank) and len(self.watch.heard()) <= self._tried
+
     def _try_fix(self, t: float) -> None:
         window = self.watch.window((t, self._reckoned), self._motion, self.trust.noise_factors)
-        if self.bank:
+        if self.located or self._nothing_new():
             found, doubt, reason = recovery.challenge(window, self.bank[0], self._landmarks)
             if found:
                 self.recovered = t, float(np.linalg.norm(found[0].pose[:3] - self.bank[0].mean[:3]))
         else:
-            solved = window.solve(self._landmarks)
+            solved, self._tried = window.solve(self._landmarks), len(self.watch.heard())
             found, doubt, reason = ([], 0.0, solved) if isinstance(solved, str) else (solved, 0.0, "")
         self.watch = self.watch._replace(last_attempt=t, doubt=doubt, reason=reason)
         if found:
@@ -128,6 +135,6 @@ class Tracker:
     def _start(self, candidates: list[Candidate]) -> None:
         trail = (self.bank[0].trail if self.bank else Trail(None, Started())) if self._smooth else None
         beliefs = [start(self._motion, c.pose, c.covariance, self.watch.sound, trail) for c in candidates]
-        self.bank = hypotheses.weighed(beliefs, [-candidate.cost for candidate in candidates])
+        self.bank = hypotheses.weighed(beliefs, [-c.cost / hypotheses.EVIDENCE for c in candidates])
         self.trust = self.trust._replace(strain={})
         self.watch = self.watch._replace(suspicion=0.0, doubt=0.0)

@@ -38,7 +38,7 @@ class Trust(NamedTuple):
     def distrust(self, observation: Observation) -> Array:
         """By how much to widen the variance of each row."""
         strain = self.strain.get
-        worst = [
+        worst: list[float] = [
             max(STRAIN_TOLERATED, *[strain(source, 1.0) for source in row]) for row in observation.sources
         ]
         return np.array(worst) / STRAIN_TOLERATED

@@ -10,12 +10,17 @@ from localization_core.observation import Linearization, Observation
 from pose_fusion.belief import Belief
 from pose_fusion.motion import POSE
 
-DEGREES = 4.0
+DEGREES = 6.0
 """Of the Student-t distribution that the rows are taken to follow."""
 GATE = 4.0
 """Standard deviations beyond which a row is not used at all."""
 LINEAR_WITHIN = 0.3
 """Metres of uncertainty up to which the curvature of a model is not worth computing."""
+ONSET, MAX_JUMP = 2.3, 6.0
+"""Standard deviations between which a residual may be the start or end of a one-sided error. Beyond them it is
+an outlier, or the track is lost."""
+JUMP_SHARE = 0.5
+"""Of the squared jump, what is granted as variance at once; a real jump is seen again and gets the rest."""
 _LEFT_OUT = 1e9
 
 
@@ -61,12 +66,38 @@ def update(
     variance = innovation.diagonal().copy()
     squared = residual * residual / variance
 
+    if squared.max() > ONSET**2 and (jump := _jump(belief, residual, jacobian, variance)):
+        i, added = jump
+        covariance = belief.covariance.copy()
+        covariance[i, i] += added
+        belief, cross = belief._replace(covariance=covariance), jacobian @ covariance
+        innovation += added * np.outer(jacobian[:, i], jacobian[:, i])
+        variance = np.where(squared > MAX_JUMP**2, variance, innovation.diagonal())
+        squared = residual * residual / variance
+
     widening = np.maximum((DEGREES + squared) / (DEGREES + 1), distrust)
     widening[squared > GATE**2] = _LEFT_OUT
     innovation.flat[:: len(residual) + 1] = variance * widening
-    precision = np.linalg.inv(innovation) if len(residual) > 1 else 1 / innovation
+    precision = np.linalg.inv(innovation) if len(residual) > 1 else np.reciprocal(innovation)
     fit = Fit(residual, variance, squared, noise.diagonal() / variance)
     return belief.correct(residual, jacobian, cross, precision), fit
+
+
+def _jump(belief: Belief, residual: Array, jacobian: Array, variance: Array) -> tuple[int, float] | None:
+    """The skewed state, if any, whose sudden change best explains the residuals, and the variance to give it.
+
+    An obstacle lengthens a path at once. Left to the ordinary process noise, the pose would take half the blame.
+    """
+    weights = (residual * residual <= MAX_JUMP**2 * variance) / variance
+    evidence = (residual * weights) @ jacobian
+    jumps = evidence / (weights @ (jacobian * jacobian) + 1e-9)
+    skews = belief.extras.skews
+    possible = (skews * jumps > 0) | (
+        (skews != 0) & (skews * (belief.mean + jumps) > -0.5)
+    )  # out, or back to zero
+    scores = possible * evidence * jumps
+    i = int(scores.argmax())
+    return (i, JUMP_SHARE * float(jumps[i]) ** 2) if scores[i] > ONSET**2 else None
 
 
 def _curvature(belief: Belief, observation: Observation, linear: Linearization, where: list[int]) -> Array:

@@ -17,22 +17,24 @@ ANCHOR = "uwb anchor"
 CALIBRATION_TAU = 36_000.0
 """Seconds. Antenna delays follow temperature, over hours."""
 
-RANGE_SCALE_SIGMA = 0.04
+RANGE_SCALE_SIGMA = 0.05
 """Received power, and with it the timestamp, depends on distance; several per cent are seen in practice."""
 
+SHARED_OFFSET = 0.2
+"""Metres. What is left of the tag's antenna delay after the maker's calibration."""
+
 # The spreads below are multiples of the site's sigma, so that one set serves coarse and fine radios.
-SHARED_OFFSET = 1.0
-ANCHOR_OFFSET = 0.4
-RANGE_MULTIPATH = 0.3
+ANCHOR_OFFSET = 0.3
+RANGE_MULTIPATH = 0.25
 TDOA_OFFSET = 0.45
-TDOA_MULTIPATH = 0.8
+TDOA_MULTIPATH = 0.65
 TDOA_WHITE = 0.6
 
 MULTIPATH_LENGTH = 1.0
 """Metres of travel after which the reflections that reach the antenna are different ones."""
 MULTIPATH_TAU = 3.0
 """Seconds in which they change for a robot at rest, because people move."""
-MULTIPATH_SKEW = 0.7
+MULTIPATH_SKEW = 1.0
 """An obstacle can only lengthen a path, and a path that is already long changes faster."""
 
 SHARED_NOISE = 0.8
@@ -103,7 +105,7 @@ class UwbSensor:
         self.landmarks: Mapping[Source, Point] = {self._sources[a]: p for a, p in settings.anchors.items()}
         self._shared = (
             ExtraState("range scale", None, RANGE_SCALE_SIGMA, CALIBRATION_TAU, unit=""),
-            ExtraState("shared range offset", None, SHARED_OFFSET * settings.sigma, CALIBRATION_TAU),
+            ExtraState("shared range offset", None, SHARED_OFFSET, CALIBRATION_TAU),
         )
         self._range_errors = self._errors("range", ANCHOR_OFFSET, RANGE_MULTIPATH)
         self._arrival_errors = self._errors("arrival", TDOA_OFFSET, TDOA_MULTIPATH)
