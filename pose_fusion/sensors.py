@@ -4,16 +4,22 @@ from collections.abc import Callable
 from pathlib import Path
 
 from antenna_mount.settings import read_mounts
+from imes_localization.carrier.sensor import make_carrier_sensor
+from imes_localization.sensor import make_imes_sensor
 from localization_core.observation import Sensor
 from localization_core.section import Section
 from localization_core.site import Site, read_site
 from pose_fusion.constant_velocity import ConstantVelocity
 from pose_fusion.motion import Motion
 from pose_fusion.wheel_odometry import WheelOdometry
+from rfid_localization.navigation.sensor import make_tag_sensor
 from uwb_tdoa.sensor import make_uwb_sensor
 
 SENSORS: list[tuple[str, Callable[[Section], Sensor | None]]] = [
     ("uwb", make_uwb_sensor),
+    ("rfid", make_tag_sensor),
+    ("imes", make_imes_sensor),
+    ("imes", make_carrier_sensor),
 ]
 """A section of the site file, and what makes a model from it, or None if it holds nothing for that model."""
 
@@ -32,7 +38,7 @@ def load_site(path: Path | str) -> Site:
 
 def make_sensors(site: Site) -> list[Sensor]:
     """A measurement model for each radio that the site has."""
-    site.root.allow("version", "robot", "mounts", "rfid", "imes", *dict(SENSORS))
+    site.root.allow("version", "robot", "mounts", *dict(SENSORS))
     read_mounts(site.root.section("mounts"))
     made = (make(site.root.section(name)) for name, make in SENSORS if name in site.root)
     return [sensor for sensor in made if sensor is not None]

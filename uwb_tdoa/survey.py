@@ -6,11 +6,13 @@ import numpy as np
 
 from localization_core.geometry import Array
 from localization_core.least_squares import CAUCHY_WIDTH
-from uwb_tdoa.model import ANCHOR_OFFSET, RANGE_SCALE_SIGMA, SHARED_OFFSET
+from uwb_tdoa.model import RANGE_SCALE_SIGMA
 from uwb_tdoa.survey_blame import MISTAKE_SIZE, blame
 from uwb_tdoa.survey_model import Drive, Model, Signals
 from uwb_tdoa.survey_solver import Adjustment
 
+SHARED_OFFSET, ANCHOR_OFFSET = 1.0, 0.4
+"""Of the site's sigma. Wider than the filter's priors, which it can give up when they prove wrong."""
 MIN_ELEVATION_SPREAD = 0.05
 """Of the sine of an anchor's elevation over the drive. Below it, a height cannot be told from an offset."""
 _LEEWAY = 0.05
