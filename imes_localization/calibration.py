@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imes_localization.hearing import hear
 from imes_localization.identity import Directory
@@ -91,7 +92,9 @@ def _samples(settings: ImesSettings, placed: Iterable[tuple[Epoch, Array]]) -> t
     return names, np.array(rows)
 
 
-def _fit(levels: Array, known: Array, shared: Array, which: Array) -> tuple[list[float], list[float], float]:
+def _fit(
+    levels: Array, known: Array, shared: Array, which: NDArray[np.intp]
+) -> tuple[list[float], list[float], float]:
     """The coefficients of the `shared` columns, a correction for each value of `which`, and the scatter."""
     from scipy.optimize import minimize
     from scipy.special import log_ndtr

@@ -15,6 +15,7 @@ from localization_core.geometry import Point
 from localization_core.measurements import Measurement
 from localization_core.observation import Observation, Observed, Sensor, Source
 from localization_core.section import Section
+from localization_core.site import Site
 
 INDOORS = 2.0
 """Seconds for which a transmitter that was used shuts out satellite fixes."""
@@ -78,6 +79,13 @@ class ImesSensor:
         place = broadcast_place(row.signal.broadcast, self._settings.datum)
         where = f" at [{place[0]:.0f}, {place[1]:.0f}]" if place else ""
         return Source(TRANSMITTER, f"with PRN {row.signal.prn}{where}")
+
+
+def check_body(site: Site) -> None:
+    """Refuse a body's side where the heading stays at zero, and the shadow would fall one way for ever."""
+    body = site.root.section("imes").section("body")
+    if site.robot.motion == "constant_velocity" and body.text("side", "unknown") != "unknown":
+        raise body.error("side", "needs a heading, which constant_velocity lacks", "write 'side: unknown'")
 
 
 def make_imes_sensor(section: Section) -> Sensor:

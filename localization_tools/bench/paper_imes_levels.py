@@ -137,7 +137,8 @@ def _thesis_filter(run: Run) -> Array:
         gain = np.linalg.solve(cross[:, :2] @ jacobian.T + RANGE_SIGMA**2 * np.eye(len(cross)), cross).T
         state, covariance = state + gain @ residual, covariance - gain @ cross
         track.append(state[:2])
-    return np.hypot(*(track - run.truth[1:, 1:3]).T)
+    errors: Array = np.linalg.norm(np.array(track) - run.truth[1:, 1:3], axis=1)
+    return errors
 
 
 def _alone(run: Run) -> Array:

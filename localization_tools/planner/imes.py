@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imes_localization.propagation import ACQUIRED, WEAKEST, Propagation, Term, reach
 from imes_localization.proximity import CELL_SIGMA
@@ -78,7 +79,8 @@ class CoverLayer(_Floor):
         """How far the cell that is strongest at the tag is from being so elsewhere."""
         levels = self._levels(places, self.transmitters).value
         own = levels[:, self._levels(tag, self.transmitters).value.argmax()]
-        return ((np.maximum(levels.max(axis=1), ACQUIRED) - own) / self.settings.path_loss.sigma) ** 2
+        short: Array = np.maximum(levels.max(axis=1), ACQUIRED) - own
+        return (short / self.settings.path_loss.sigma) ** 2
 
     def _sigma(self, one: Transmitter) -> float:
         cable = math.dist(one.position, one.pattern.end or one.position)
@@ -148,7 +150,7 @@ class PhaseLayer(_Floor):
         rows = np.vstack([self.gradients(place, mark)[0] for mark in marks])
         return math.sqrt(covariance_of(rows.T @ rows)[2, 2])
 
-    def _phases(self, places: Array, group: Sequence[Transmitter], heard: Array) -> Array:
+    def _phases(self, places: Array, group: Sequence[Transmitter], heard: NDArray[np.bool_]) -> Array:
         """(places, stops, group, 4): the phase and its derivatives by x, y and yaw, in sigmas."""
         angles = np.arange(_STOPS if self.radius else 1) * math.tau / _STOPS
         marks, poses = np.array([one.position for one in group]), self._poses(places)
@@ -161,7 +163,8 @@ class PhaseLayer(_Floor):
         )
         if self.radius:
             phases -= phases.mean(axis=1, keepdims=True)
-        used = heard[:, None, :, None]
+        points = [one.pattern.end is None for one in group]  # a cable has no one phase centre
+        used = (heard & np.array(points))[:, None, :, None]
         if self.groups is not None:
             phases -= (phases * used).sum(axis=2, keepdims=True) / np.maximum(
                 used.sum(axis=2, keepdims=True), 1

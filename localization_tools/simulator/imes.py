@@ -94,7 +94,7 @@ class ImesRadio:
         talking = any(self._broadcasts)
         levels = self.levels(self._route(np.maximum(t - (LOOKBACK if talking else LOOKBACK[:1]), 0.0)))
         strong = (levels >= DECODED) & (t >= LOOKBACK[: len(levels), None])
-        decoded = (strong[2:] & strong[1:-1] & strong[:-2]).any(axis=0)
+        decoded = np.asarray((strong[2:] & strong[1:-1] & strong[:-2]).any(axis=0))
         rng = chance(self._seed, "imes epoch", round(max(t, 0.0) * 1e6))
         now = np.rint(levels[0] + rng.normal(0.0, self._conditions.noise, len(self._listed)))
         heard: dict[int, Signal] = {}
@@ -166,16 +166,17 @@ def _gain(pattern: Pattern, directions: Array) -> Array | float:
     axis = np.array(pattern.axis)
     degrees = np.degrees(np.arccos(np.clip(directions @ axis, -1.0, 1.0)))
     if pattern.type in _SINGLE:
-        return np.interp(degrees, _DEGREES, _SINGLE[pattern.type])
+        return np.asarray(np.interp(degrees, _DEGREES, _SINGLE[pattern.type]))
     across = directions @ np.linalg.svd(axis[None])[2][1:].T
     if pattern.type == "dual_beam":
         pairs = np.abs(1 + np.exp(1j * math.pi * (across + pattern.sideways))) ** 2
-        return 10 * np.log10(pairs.sum(-1) / (5.2 if pattern.sideways else 8.0) + 0.03)
+        gain: Array = 10 * np.log10(pairs.sum(-1) / (5.2 if pattern.sideways else 8.0) + 0.03)
+        return gain
 
     def beam(off_axis: Array, angles: Array) -> Array:
         outer = np.exp(0.5j * math.pi * np.hstack((off_axis, -off_axis))).sum(-1)
         array = 10 * np.log10(np.abs(1 - pattern.weight * outer) ** 2 + 1e-3)
-        return array + np.interp(angles, _DEGREES, _SINGLE["patch"])
+        return np.asarray(array + np.interp(angles, _DEGREES, _SINGLE["patch"]))
 
     cut = np.arange(0.0, 91.0, 10.0)
     return beam(across, degrees) - float(beam(np.outer(np.sin(np.radians(cut)), (1, 0)), cut).max())
