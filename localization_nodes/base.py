@@ -1,6 +1,7 @@
 """What all nodes have in common: topics from the table, steady timers, and things to release on exit."""
 
 import importlib
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -46,6 +47,11 @@ class BaseNode(Node):
     def now(self) -> float:
         """ROS time in seconds; 0 until a simulated clock has been heard."""
         return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def from_steady(self, t: float) -> float:
+        """A driver's stamp in ROS time. Only its age carries over, so that may jump or be simulated."""
+        # A thread that is paused between the two readings finds too much, so the least is right.
+        return t + min(-time.monotonic() + self.now() for _ in range(3))
 
     def advertise(self, topic: Topic, qos: Any = RELIABLE) -> Any:
         """A publisher."""

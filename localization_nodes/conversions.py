@@ -8,12 +8,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from localization_core.errors import InputError
 from localization_core.measurements import InitialPose, Measurement, Odometry
+from localization_nodes import imes_messages, rfid_messages, topics
+from localization_nodes.message_fields import MESSAGE_VERSION, check_version, seconds
 from uwb_tdoa.measurements import Difference, DifferenceRound, Range, RangeRound
 
-MESSAGE_VERSION = 1
-"""Of this package's own messages."""
+__all__ = ["FROM_MESSAGE", "MESSAGE_VERSION", "SIGHT_CODES", "seconds", "yaw_of"]
 
 SIGHT_CODES = {None: 0, True: 1, False: 2}
 """From `line_of_sight` to the `SIGHT_*` constants of the UWB messages."""
@@ -25,11 +25,6 @@ _UNIT_TOLERANCE = 0.1
 
 # Places in the row-major 6 x 6 covariance of a ROS pose.
 _VAR_X, _VAR_Y, _VAR_YAW = 0, 7, 35
-
-
-def seconds(stamp: Any) -> float:
-    """A `builtin_interfaces/Time` in seconds."""
-    return float(stamp.sec + stamp.nanosec * 1e-9)
 
 
 def yaw_of(rotation: Any) -> float:
@@ -61,14 +56,14 @@ def initial_pose(message: Any) -> InitialPose:
 
 def range_round(message: Any) -> RangeRound:
     """One round of two-way ranging."""
-    _check_version(message)
+    check_version(message)
     ranges = (Range(row.anchor, row.range, *_quality(row)) for row in message.ranges)
     return RangeRound(seconds(message.header.stamp), tuple(ranges))
 
 
 def difference_round(message: Any) -> DifferenceRound:
     """One round of time differences of arrival."""
-    _check_version(message)
+    check_version(message)
     rows = (
         Difference(row.anchor_a, row.anchor_b, row.difference, *_quality(row)) for row in message.differences
     )
@@ -76,10 +71,13 @@ def difference_round(message: Any) -> DifferenceRound:
 
 
 FROM_MESSAGE: dict[str, Callable[[Any], Measurement]] = {
-    "nav_msgs/msg/Odometry": odometry,
-    "geometry_msgs/msg/PoseWithCovarianceStamped": initial_pose,
-    "indoor_localization/msg/UwbRanges": range_round,
-    "indoor_localization/msg/UwbDifferences": difference_round,
+    topics.ODOM.type: odometry,
+    topics.INITIAL_POSE.type: initial_pose,
+    topics.UWB_RANGES.type: range_round,
+    topics.UWB_DIFFERENCES.type: difference_round,
+    topics.RFID_INVENTORY.type: rfid_messages.inventory,
+    topics.IMES_EPOCHS.type: imes_messages.epoch,
+    topics.SATELLITE_FIX.type: imes_messages.satellite_fix,
 }
 """By type name. Outputs such as `amcl_pose` have these types too; `topics.py` tells them from inputs."""
 
@@ -93,9 +91,3 @@ def _sigma(*variances: float) -> float:
 
 def _quality(row: Any) -> tuple[float | None, bool | None]:
     return row.rssi_dbm or None, _SIGHTS.get(row.sight)
-
-
-def _check_version(message: Any) -> None:
-    if message.version > MESSAGE_VERSION:
-        problem = f"a message has format version {message.version}, but this release reads {MESSAGE_VERSION}"
-        raise InputError(problem, "upgrade indoor_localization")

@@ -1,6 +1,5 @@
 """A serial device on the graph: its measurements as messages, its health as diagnostics."""
 
-import time
 from collections.abc import Callable, Sequence
 
 from localization_core.driver import Driver
@@ -25,8 +24,7 @@ def serve_device(
     publishers = {topic: node.advertise(topic) for topic in topics}
 
     def publish(measurement: Measurement) -> None:
-        # Drivers stamp on the steady clock. Only the age carries over, so ROS time may jump or be simulated.
-        received = node.now() - (time.monotonic() - measurement.t)
+        received = node.from_steady(measurement.t)
         topic, to_message = TO_MESSAGE[type(measurement)]
         message = to_message(measurement)
         message.header.stamp, message.header.frame_id = stamp_at(received), frame

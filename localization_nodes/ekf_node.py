@@ -45,9 +45,10 @@ class EkfNode:
             self._inputs.expect("odometry", [topics.ODOM], self._on_odometry)
         else:
             node.every(1 / TICK_RATE, self._on_timer)
-        for radio, its_topics in topics.RADIOS.items():
-            if radio in site.root:
-                self._inputs.expect(radio, its_topics, self._on_radio)
+        # Passive and active tags share a topic, and no round may count twice.
+        streams = {its_topics: radio for radio, its_topics in topics.RADIOS.items() if radio in site.root}
+        for its_topics, radio in streams.items():
+            self._inputs.expect(radio, its_topics, self._on_radio)
         self._inputs.accept("initial pose", topics.INITIAL_POSE, self._on_initial_pose, RELIABLE)
         Diagnostics(node, self._findings)
 

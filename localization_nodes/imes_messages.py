@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 from imes_localization.measurements import Broadcast, Epoch, SatelliteFix, Signal
-from localization_nodes.conversions import _check_version, seconds
+from localization_nodes.message_fields import check_version, seconds
 
 _UNKNOWN_VARIANCE = 1e6
 """Square metres, for an altitude that is not given."""
@@ -21,7 +21,7 @@ _EAST, _NORTH = 0, 4
 
 def epoch(message: Any) -> Epoch:
     """From an `ImesEpoch`."""
-    _check_version(message)
+    check_version(message)
     point = message.antenna
     antenna = (point.x, point.y, point.z) if message.has_antenna else None
     return Epoch(

@@ -24,12 +24,11 @@ from localization_nodes import parameters
 from localization_nodes.base import BaseNode
 from localization_nodes.diagnostics import Diagnostics
 from localization_nodes.imes_messages import epoch_message, fix_message
-from localization_nodes.imes_topics import BROADCAST_FIX, EPOCHS, SATELLITE_FIX
 from localization_nodes.messages import stamp_at
 from localization_nodes.mount_follower import MountFollower
 from localization_nodes.mount_topics import joint_states
 from localization_nodes.runner import run_node
-from localization_nodes.topics import Topic
+from localization_nodes.topics import BROADCAST_FIX, IMES_EPOCHS, SATELLITE_FIX, Topic
 
 _LEAD_IN = 2.0
 """Seconds before a recording starts, for subscribers to find the topics."""
@@ -52,8 +51,7 @@ class _RosTimes:
     def at(self, t: float) -> float:
         with self._lock:
             if t not in self._answers:
-                # A thread that is paused between the two readings finds too much, so the least is right.
-                self._answers[t] = t + min(-time.monotonic() + self._node.now() for _ in range(3))
+                self._answers[t] = self._node.from_steady(t)
                 if len(self._answers) > _REMEMBERED:
                     del self._answers[next(iter(self._answers))]
             return self._answers[t]
@@ -65,7 +63,9 @@ class _Output:
     def __init__(self, node: BaseNode, site: Site, receivers: Mapping[str, ReceiverSettings]) -> None:
         self._receivers, self._times = receivers, _RosTimes(node)
         self._frame = parameters.text(node, "frame_id", "", "The antenna's frame, for the fixes' headers.")
-        self._publishers = {topic: node.advertise(topic) for topic in (EPOCHS, BROADCAST_FIX, SATELLITE_FIX)}
+        self._publishers = {
+            topic: node.advertise(topic) for topic in (IMES_EPOCHS, BROADCAST_FIX, SATELLITE_FIX)
+        }
         # Two fixes with the same errors would be taken for twice the evidence.
         self._fixes_from = min(receivers, key=lambda name: receivers[name].mount is not None)
         mounts = read_mounts(site.root.section("mounts"))
@@ -88,7 +88,7 @@ class _Output:
             then = partial(self._send_placed, mount, measured)
             self._followers[mount].pair(measured.t, AntennaPose(*settings.antenna), then)
         else:
-            self._send(EPOCHS, epoch_message(measured), measured.t)
+            self._send(IMES_EPOCHS, epoch_message(measured), measured.t)
         if receiver == self._fixes_from and (fix := broadcast_fix(measured)):
             self._send(BROADCAST_FIX, fix_message(fix, from_satellites=False), fix.t, self._frame)
 
@@ -104,7 +104,7 @@ class _Output:
     def _send_placed(self, mount: str, epoch: Epoch, pose: AntennaPose | None) -> None:
         self._is_placed[mount] = pose is not None
         placed = replace(epoch, antenna=(pose.x, pose.y, pose.z) if pose else None)
-        self._send(EPOCHS, epoch_message(placed), epoch.t)
+        self._send(IMES_EPOCHS, epoch_message(placed), epoch.t)
 
     def _send(self, topic: Topic, message: Any, t: float, frame: str = "") -> None:
         message.header.stamp, message.header.frame_id = stamp_at(t), frame

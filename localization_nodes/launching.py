@@ -76,7 +76,7 @@ def _node(spec: NodeSpec) -> Node:
     return Node(
         package=PACKAGE,
         executable=spec.program.name,
-        name=spec.program.name,
+        name=spec.name,
         namespace=spec.namespace or None,
         parameters=[*files, dict(spec.parameters)],
         remappings=list(spec.remappings.items()),

@@ -11,10 +11,12 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 from tf2_msgs.msg import TFMessage
 
+from imes_localization.measurements import Epoch, SatelliteFix
 from indoor_localization.msg import UwbDifference, UwbDifferences, UwbRange, UwbRanges
-from localization_nodes import topics
+from localization_nodes import imes_messages, rfid_messages, topics
 from localization_nodes.base import BaseNode
 from localization_nodes.conversions import SIGHT_CODES
+from rfid_localization.measurements import Inventory
 from uwb_tdoa.measurements import Difference, DifferenceRound, Range, RangeRound
 
 _NANOSECONDS = 10**9
@@ -81,5 +83,8 @@ def _quality(row: Range | Difference) -> dict[str, float]:
 TO_MESSAGE: dict[type, tuple[topics.Topic, Callable[[Any], Any]]] = {
     RangeRound: (topics.UWB_RANGES, _uwb_ranges),
     DifferenceRound: (topics.UWB_DIFFERENCES, _uwb_differences),
+    Inventory: (topics.RFID_INVENTORY, rfid_messages.inventory_message),
+    Epoch: (topics.IMES_EPOCHS, imes_messages.epoch_message),
+    SatelliteFix: (topics.SATELLITE_FIX, imes_messages.fix_message),
 }
 """For each kind of measurement that a driver makes: its topic, and its message but for the header."""

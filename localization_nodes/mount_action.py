@@ -13,7 +13,7 @@ from antenna_mount.sweep import Stroke, Sweep
 from indoor_localization.action import Sweep as SweepAction
 from localization_core.errors import InputError
 from localization_nodes.base import BaseNode
-from localization_nodes.conversions import MESSAGE_VERSION
+from localization_nodes.message_fields import MESSAGE_VERSION
 from localization_nodes.mount_topics import sweep_action
 from localization_nodes.runner import spin_until
 

@@ -10,7 +10,7 @@ from antenna_mount.history import MAX_GAP, MountHistory
 from antenna_mount.pose import AntennaPose
 from antenna_mount.settings import MountSettings
 from localization_nodes.base import BEST_EFFORT, BaseNode, message_class
-from localization_nodes.conversions import seconds
+from localization_nodes.message_fields import seconds
 from localization_nodes.mount_topics import joint_states
 
 _CHECK_PERIOD = 0.1

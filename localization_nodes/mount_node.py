@@ -1,10 +1,5 @@
 """The driver node of one antenna mount."""
 
-import sys
-import time
-
-from rclpy.logging import get_logger
-
 from antenna_mount.axis import Sample
 from antenna_mount.controller import Controller
 from antenna_mount.drivers import driver_factory
@@ -19,8 +14,7 @@ from localization_nodes.diagnostics import Diagnostics
 from localization_nodes.mount_action import SweepServer
 from localization_nodes.mount_output import MountOutput
 from localization_nodes.mount_ros2_control import Ros2ControlMount
-from localization_nodes.runner import running, spin_until
-from localization_nodes.signals import stop_request
+from localization_nodes.runner import run_node
 
 
 def _setup(node: BaseNode) -> None:
@@ -60,7 +54,7 @@ def _serve_serial(
     output: MountOutput,
 ) -> None:
     def publish(sample: Sample) -> None:
-        output.publish(node.now() - (time.monotonic() - sample.t), sample.positions)
+        output.publish(node.from_steady(sample.t), sample.positions)
 
     def on_finding(finding: Finding) -> None:
         if finding.level == Level.ERROR:
@@ -76,14 +70,8 @@ def _serve_serial(
 
 
 def main() -> None:
-    """As `run_node`, but the resources are released while the executor can still send a goal's result."""
-    try:
-        with stop_request(final=True) as stopped, running("mount_node", sys.argv) as node, node.resources:
-            _setup(node)
-            spin_until(node, stopped)
-    except InputError as error:
-        get_logger("mount_node").fatal(str(error))
-        sys.exit(2)
+    """Run the node."""
+    run_node("mount_node", _setup)
 
 
 if __name__ == "__main__":

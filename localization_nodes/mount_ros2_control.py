@@ -19,7 +19,7 @@ from antenna_mount.wiring import Topics
 from localization_core.findings import Finding, Level
 from localization_core.geometry import wrap
 from localization_nodes.base import BaseNode, message_class
-from localization_nodes.conversions import seconds
+from localization_nodes.message_fields import seconds
 from localization_nodes.mount_output import MountOutput
 from localization_nodes.mount_topics import JOINT_STATE
 from localization_nodes.topics import Topic

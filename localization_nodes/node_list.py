@@ -4,21 +4,20 @@ Nothing here imports ROS.
 """
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from antenna_mount.settings import read_mounts
+from imes_localization.receivers import read_receivers
 from localization_core.errors import InputError
+from localization_core.section import Section
 from localization_core.site import Site
 from localization_nodes import topics
+from rfid_localization.settings import read_settings
 
 PACKAGE = "indoor_localization"
-
-DRIVERS = {
-    "uwb": "localization_nodes.uwb_node",
-}
-"""For each section of the site file that may have a `device`, the module of the node that drives it."""
 
 _PLAYER_DELAY = 3
 """Seconds for the nodes to start before a bag plays."""
@@ -30,7 +29,7 @@ _NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
 class Program(NamedTuple):
-    """The name of a node and its executable, and the module that runs it."""
+    """The name of an executable, and the module that runs it."""
 
     name: str
     module: str
@@ -69,22 +68,76 @@ class NodeSpec:
     """One process to start. `parameters` take precedence over `params_file`."""
 
     program: Program
+    name: str
     namespace: str
     params_file: Path | None
     parameters: Mapping[str, str | bool]
     remappings: Mapping[str, str] = field(default_factory=dict)
 
 
+class _Job(NamedTuple):
+    """One of this package's executables, and what sets it apart where several of them run."""
+
+    executable: str
+    name: str = ""
+    parameters: Mapping[str, str] = {}
+
+
+def mount_node_name(mount: str) -> str:
+    """Of the node that drives a mount. The site file admits only names that suit a node."""
+    return f"mount_{mount}"
+
+
+def reader_node_name(reader: str) -> str:
+    """The same for an RFID reader."""
+    return f"rfid_{reader}"
+
+
+def _uwb_drivers(section: Section) -> list[_Job]:
+    return [_Job("uwb_node")] if "device" in section else []
+
+
+def _mount_drivers(section: Section) -> list[_Job]:
+    driven = [name for name, mount in read_mounts(section).items() if mount.device]
+    return [_Job("mount_node", mount_node_name(name), {"mount": name}) for name in driven]
+
+
+def _rfid_drivers(section: Section) -> list[_Job]:
+    driven = [name for name, reader in read_settings(section).readers.items() if reader.device]
+    return [_Job("rfid_node", reader_node_name(name), {"reader": name}) for name in driven]
+
+
+def _imes_drivers(section: Section) -> list[_Job]:
+    return [_Job("imes_node")] if any(one.device for one in read_receivers(section).values()) else []
+
+
+DRIVERS: dict[str, Callable[[Section], list[_Job]]] = {
+    "uwb": _uwb_drivers,
+    "mounts": _mount_drivers,
+    "rfid": _rfid_drivers,
+    "imes": _imes_drivers,
+}
+"""For each section of the site file that may have devices, the nodes that drive them."""
+
+
 def nodes_for(site: Site, options: Options) -> list[NodeSpec]:
-    """The estimators that `options` ask for, then a driver for each device of the site."""
-    modules = ["localization_nodes.ekf_node"] if options.ekf else []
-    if options.uwb_fix:
-        modules.append("localization_nodes.uwb_fix_node")
+    """The estimators that `options` and the site ask for, then a driver for each device of the site."""
+    estimators = {
+        "ekf_node": options.ekf,
+        "uwb_fix_node": options.uwb_fix,
+        "active_tag_node": "active_rfid" in site.root,
+    }
+    jobs = [_Job(executable) for executable, wanted in estimators.items() if wanted]
     if options.drivers:
-        modules += [module for radio, module in DRIVERS.items() if "device" in site.root.section(radio)]
-    if not modules:
+        jobs += [job for name, drivers in DRIVERS.items() for job in drivers(site.root.section(name))]
+    if not jobs:
         raise InputError("no node is left to start", "ask for the EKF or the UWB fix, or add a device")
-    return [node_spec(Program(module.rpartition(".")[2], module), site, options) for module in modules]
+    return [_spec_of(job, site, options) for job in jobs]
+
+
+def _spec_of(job: _Job, site: Site, options: Options) -> NodeSpec:
+    spec = node_spec(Program(job.executable, f"localization_nodes.{job.executable}"), site, options)
+    return replace(spec, name=job.name or spec.name, parameters={**spec.parameters, **job.parameters})
 
 
 def node_spec(program: Program, site: Site, options: Options) -> NodeSpec:
@@ -93,7 +146,8 @@ def node_spec(program: Program, site: Site, options: Options) -> NodeSpec:
     if options.use_sim_time:  # else left to the parameter file
         parameters["use_sim_time"] = True
     remappings = {topics.ODOM.name: options.odom_topic} if options.odom_topic != topics.ODOM.name else {}
-    return NodeSpec(program, options.namespace.strip("/"), options.params_file, parameters, remappings)
+    namespace = options.namespace.strip("/")
+    return NodeSpec(program, program.name, namespace, options.params_file, parameters, remappings)
 
 
 def player_command(bag: Path, options: Options) -> list[str]:

@@ -29,7 +29,8 @@ def require_ros() -> None:
 def command(spec: NodeSpec) -> list[str]:
     """The command line of one node."""
     # Without -P, a serial.py in the user's folder would be imported in place of the library.
-    words = [sys.executable, "-P", "-m", spec.program.module, "--ros-args", "-r", f"__ns:=/{spec.namespace}"]
+    words = [sys.executable, "-P", "-m", spec.program.module, "--ros-args"]
+    words += ["-r", f"__ns:=/{spec.namespace}", "-r", f"__node:={spec.name}"]
     if spec.params_file is not None:
         words += ["--params-file", str(spec.params_file)]
     for name, value in spec.parameters.items():
@@ -66,7 +67,7 @@ class Processes:
         """Start one more."""
         with self._log.open("ab") if self._log else nullcontext() as output, interrupts_held():
             child = subprocess.Popen(command(spec), stdin=subprocess.DEVNULL, stdout=output, stderr=output)
-            self._children.append((spec.program.name, child))
+            self._children.append((spec.name, child))
 
     def any_ended(self) -> bool:
         """Whether a node has ended."""

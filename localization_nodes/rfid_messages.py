@@ -3,14 +3,13 @@
 from typing import Any
 
 from antenna_mount.pose import AntennaPose
+from localization_nodes.message_fields import check_version, seconds
 from rfid_localization.measurements import Inventory, TagRead
 
 
 def inventory(message: Any) -> Inventory:
     """The round in an `RfidInventory`, read by field names."""
-    from localization_nodes.conversions import _check_version, seconds  # whose table imports this module
-
-    _check_version(message)
+    check_version(message)
     pose = AntennaPose(*(getattr(message.antenna, field) for field in AntennaPose._fields))
     return Inventory(
         t=seconds(message.header.stamp),

@@ -1,6 +1,5 @@
 """The RFID driver node: one message for each inventory round of one of the site's readers."""
 
-import time
 from array import array
 from dataclasses import replace
 from functools import partial
@@ -21,14 +20,12 @@ from localization_nodes.messages import stamp_at
 from localization_nodes.mount_follower import MountFollower
 from localization_nodes.rfid_messages import inventory_message
 from localization_nodes.runner import run_node
-from localization_nodes.topics import Topic
+from localization_nodes.topics import RFID_INVENTORY
 from rfid_localization.devices.driver import ReaderDriver
 from rfid_localization.devices.schedule import Schedule
 from rfid_localization.devices.settings import DeviceSettings
 from rfid_localization.measurements import Inventory
 from rfid_localization.settings import ReaderSettings, read_settings
-
-RFID_INVENTORY = Topic("rfid/inventory", "indoor_localization/msg/RfidInventory")
 
 
 class _Publisher:
@@ -48,8 +45,8 @@ class _Publisher:
         self._pose_known = dict.fromkeys(reader.antennas, True)
 
     def publish(self, measured: Inventory) -> None:
-        """Only the round's age carries over from the driver's steady clock, so ROS time may be simulated."""
-        measured = replace(measured, t=self._node.now() - (time.monotonic() - measured.t))
+        """`measured` is stamped on the steady clock."""
+        measured = replace(measured, t=self._node.from_steady(measured.t))
         antenna = self._antennas[measured.port]
         if antenna.mount is None:
             self._send(measured, antenna.pose)

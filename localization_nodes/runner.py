@@ -49,7 +49,8 @@ def running(name: str, arguments: list[str]) -> Iterator[BaseNode]:
             executor: Any = Executor()
             executor.add_node(node)
             try:
-                yield node
+                with node.resources:  # while the executor can still send an action's result
+                    yield node
             finally:
                 executor.shutdown()
     finally:

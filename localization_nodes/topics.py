@@ -19,13 +19,22 @@ ODOM = Topic("odom", "nav_msgs/msg/Odometry")
 INITIAL_POSE = Topic("initialpose", _POSE)
 UWB_RANGES = Topic("uwb/ranges", "indoor_localization/msg/UwbRanges")
 UWB_DIFFERENCES = Topic("uwb/differences", "indoor_localization/msg/UwbDifferences")
+RFID_INVENTORY = Topic("rfid/inventory", "indoor_localization/msg/RfidInventory")
+IMES_EPOCHS = Topic("imes/epochs", "indoor_localization/msg/ImesEpoch")
+SATELLITE_FIX = Topic("gps/fix", "sensor_msgs/msg/NavSatFix")
 
 RADIOS: dict[str, tuple[Topic, ...]] = {
     "uwb": (UWB_RANGES, UWB_DIFFERENCES),
+    "rfid": (RFID_INVENTORY,),
+    "active_rfid": (RFID_INVENTORY,),
+    "imes": (IMES_EPOCHS, SATELLITE_FIX),
 }
-"""For each section of the site file, the topics on which its measurements may come."""
+"""For each section of the site file, the topics on which its measurements may come.
 
-INPUTS = (ODOM, INITIAL_POSE, *(topic for topics in RADIOS.values() for topic in topics))
+Silence counts only if it is on all of them: satellites are not heard indoors.
+"""
+
+INPUTS = (ODOM, INITIAL_POSE, *dict.fromkeys(topic for topics in RADIOS.values() for topic in topics))
 """All that the estimate depends on, and so all that a bag needs for a replay."""
 
 FILTERED = Topic("odometry/filtered", ODOM.type)
@@ -34,10 +43,15 @@ UWB_POSE = Topic("uwb/pose", _POSE)
 ANCHORS = Topic("localization/anchors", "visualization_msgs/msg/MarkerArray")
 PATH = Topic("localization/path", "nav_msgs/msg/Path")
 MARKERS = Topic("localization/markers", ANCHORS.type)
+TAGS = Topic("rfid/tags", ANCHORS.type)
+BROADCAST_FIX = Topic("imes/fix", SATELLITE_FIX.type)
 TF = Topic("tf", "tf2_msgs/msg/TFMessage")
 
-OUTPUTS = (FILTERED, AMCL_POSE, UWB_POSE, ANCHORS, PATH, MARKERS, TF)
+OUTPUTS = (FILTERED, AMCL_POSE, UWB_POSE, ANCHORS, PATH, MARKERS, TAGS, BROADCAST_FIX, TF)
 """All that is computed from the inputs."""
+
+LOCATE_TAG = "locate_tag"
+"""The name of the action."""
 
 CLOCK = Topic("/clock", "rosgraph_msgs/msg/Clock")
 DIAGNOSTICS = Topic("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray")

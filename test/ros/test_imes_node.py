@@ -11,7 +11,7 @@ from localization_core.findings import Level
 from localization_core.site import parse_site
 from localization_nodes import imes_messages
 from localization_nodes.conversions import seconds
-from localization_nodes.imes_topics import BROADCAST_FIX, EPOCHS, SATELLITE_FIX
+from localization_nodes.topics import BROADCAST_FIX, IMES_EPOCHS, SATELLITE_FIX
 from localization_tools.emulators import ublox_output
 from localization_tools.emulators.port import EmulatedPort
 from localization_tools.emulators.ublox import UbloxEmulator
@@ -87,7 +87,7 @@ def test_two_receivers_share_stamps_and_the_arm_is_placed_once_its_mount_speaks(
         moments = ((epoch.signals[0].phase, epoch) for epoch in epochs if epoch.antenna)
         return [(fixed[moment], arm) for moment, arm in moments if moment and moment in fixed]
 
-    heard, broadcasts, fixes = map(graph.listen, (EPOCHS, BROADCAST_FIX, SATELLITE_FIX))
+    heard, broadcasts, fixes = map(graph.listen, (IMES_EPOCHS, BROADCAST_FIX, SATELLITE_FIX))
     mount = graph.advertise(joint_states("rotor"))
     with EmulatedPort(tmp_path / "fixed", boot), EmulatedPort(tmp_path / "arm", boot):
         serve(graph, SITE.format(folder=tmp_path, mount="rotor"), tmp_path)
@@ -107,7 +107,7 @@ def test_two_receivers_share_stamps_and_the_arm_is_placed_once_its_mount_speaks(
 def test_a_recording_plays_once_at_its_own_pace(graph, tmp_path):
     frames = (ublox_output.nav_sat(100 + k / 10, [Signal(5, 30 + k)]) for k in range(5))
     (tmp_path / "drive.ubx").write_bytes(b"".join(frames))
-    heard = graph.listen(EPOCHS)
+    heard = graph.listen(IMES_EPOCHS)
     serve(graph, "version: 1\nimes: {device: {type: ublox, file: drive.ubx}}", tmp_path)
     graph.wait_for_status("probe: imes receiver", Level.WARN, "has ended")
     graph.wait_for("all epochs", lambda: len(heard) == 5)

@@ -6,8 +6,10 @@ import pytest
 import yaml
 
 from localization_core.errors import InputError
+from localization_core.site import parse_site
 from localization_nodes import topics
 from localization_nodes.node_list import Options, nodes_for, player_command
+from localization_nodes.processes import command
 from localization_tools.simulator.live import stage_site
 from pose_fusion import load_site
 from support.ros_sites import write_site
@@ -28,6 +30,23 @@ def test_the_site_and_the_options_decide_the_nodes(tmp_path, device, options, na
     assert [
         spec.program.name for spec in nodes_for(load_site(write_site(tmp_path, device)), options)
     ] == names
+
+
+def test_each_mount_and_reader_with_a_device_gets_a_node_of_its_own():
+    site = parse_site(
+        """version: 1
+mounts:
+  head: {device: {type: topics, controller: neck}, axes: {pan: {limits: [-1, 1]}}}
+  idle: {axes: {pan: {limits: [-1, 1]}}}
+rfid: {readers: {007: {device: {type: m100, port: a, region: eu}}, foreign: {}}}
+imes: {receivers: {one: {}, two: {device: {type: ublox, port: b}}}}
+"""
+    )
+    specs = {spec.name: spec for spec in nodes_for(site, Options())}
+    assert list(specs) == ["ekf_node", "mount_head", "rfid_007", "imes_node"]
+    assert specs["mount_head"].program.name == "mount_node"
+    assert {"__node:=rfid_007", 'reader:="007"'} <= set(command(specs["rfid_007"]))
+    assert [spec.name for spec in nodes_for(site, Options(drivers=False))] == ["ekf_node"]
 
 
 def test_options_reach_every_node(tmp_path):
@@ -71,4 +90,4 @@ def test_rviz_listens_to_topics_that_exist_and_within_its_namespace():
     manager = yaml.safe_load((ROOT / "config" / "localization.rviz").read_text())["Visualization Manager"]
     named = {part["Topic"]["Value"] for part in manager["Displays"] + manager["Tools"] if "Topic" in part}
     shown = {topic.name for topic in (*topics.OUTPUTS, topics.INITIAL_POSE, topics.GROUND_TRUTH)}
-    assert named == shown - {topics.TF.name, topics.FILTERED.name}
+    assert named == shown - {topics.TF.name, topics.FILTERED.name, topics.BROADCAST_FIX.name}

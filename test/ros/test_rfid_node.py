@@ -9,6 +9,7 @@ from antenna_mount.pose import AntennaPose
 from localization_core.errors import InputError
 from localization_core.findings import Level
 from localization_nodes.rfid_messages import inventory, inventory_message
+from localization_nodes.topics import RFID_INVENTORY
 from localization_tools.emulators.port import EmulatedPort
 from localization_tools.emulators.rfid.m100 import M100Emulator
 from localization_tools.emulators.rfid.thingmagic import ThingMagicEmulator
@@ -54,7 +55,6 @@ def test_a_round_survives_its_message():
 def test_rounds_come_with_their_antennas_pose_at_the_powers_chosen(graph, site):
     from localization_nodes.base import message_class
     from localization_nodes.mount_topics import joint_states
-    from localization_nodes.rfid_node import RFID_INVENTORY
 
     emulator = ThingMagicEmulator(answers)
     heard = graph.listen(RFID_INVENTORY)
