@@ -10,42 +10,66 @@ from dataclasses import asdict
 
 from tqdm import tqdm
 
-from localization_tools.bench import paper_uwb
+from localization_tools.bench import (
+    paper_imes_carrier,
+    paper_imes_levels,
+    paper_rfid,
+    paper_rfid_navigation,
+    paper_rfid_rough,
+    paper_uwb,
+)
 from localization_tools.bench.scene import Row, Scene
 from localization_tools.commands.bounded import bounded
 
 SCENES: Mapping[str, Scene] = {
     "uwb-static": paper_uwb.STATIC,
     "uwb-placement": paper_uwb.PLACEMENT,
+    "rfid-l-turn": paper_rfid.L_TURN,
+    "rfid-u-turn": paper_rfid.U_TURN,
+    "rfid-arc": paper_rfid.ARC,
+    "rfid-3d": paper_rfid.THREE_D,
+    "rfid-swift": paper_rfid.SWIFT,
+    "rfid-rough": paper_rfid_rough.ROUGH,
+    "rfid-floor": paper_rfid_navigation.FLOOR,
+    "rfid-corridor": paper_rfid_navigation.CORRIDOR,
+    "rfid-corridor-poor": paper_rfid_navigation.POOR_CORRIDOR,
+    "imes-cn0": paper_imes_levels.LEVELS,
+    "imes-cn0-fading": paper_imes_levels.LEVELS_IN_FADING,
+    "imes-walker": paper_imes_levels.WALKER_LEVELS,
+    "imes-doppler": paper_imes_carrier.DOPPLER,
+    "imes-array": paper_imes_carrier.ARRAY,
+    "imes-carrier": paper_imes_carrier.CLOCK,
 }
 
 JSON_VERSION = 1
-DEFAULT_SEEDS = 10
 _NOTE = textwrap.TextWrapper(100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The benchmark's options."""
     add = parser.add_argument
-    add("--scene", action="append", choices=SCENES, help="run only this one; may be repeated")
-    seeds = bounded(int, 1, 10_000)
-    add("--seeds", type=seeds, default=DEFAULT_SEEDS, metavar="N", help="runs of each (default: %(default)s)")
+    only = "run only this one; may be repeated. One of: %(choices)s"
+    add("--scene", action="append", choices=SCENES, metavar="NAME", help=only)
+    add("--seeds", type=bounded(int, 1, 10_000), metavar="N", help="runs of each (default: the scene's own)")
     add("--json", action="store_true", help="print JSON in place of the tables")
 
 
 def run(args: argparse.Namespace) -> int:
-    """Run the chosen scenes and print them."""
-    names = list(dict.fromkeys(args.scene or SCENES))
-    progress = tqdm(names, unit="scene", leave=False, disable=None)
-    results = {name: SCENES[name].measure(range(args.seeds)) for name in progress}
+    """Run the chosen scenes. Each table is printed as soon as it is ready."""
+    scenes = {}
+    progress = tqdm(list(dict.fromkeys(args.scene or SCENES)), unit="scene", leave=False, disable=None)
+    for name in progress:
+        scene = SCENES[name]
+        seeds = args.seeds or scene.seeds
+        progress.set_description(f"{name}, {seeds} seeds")
+        rows = scene.measure(range(seeds))
+        scenes[name] = _as_json(scene, rows, seeds)
+        if not args.json:
+            progress.write(table(name, scene, rows, seeds), file=sys.stdout)
+            sys.stdout.flush()
     if args.json:
-        scenes = {name: _as_json(SCENES[name], rows) for name, rows in results.items()}
-        document = {"version": JSON_VERSION, "seeds": args.seeds, "scenes": scenes}
+        document = {"version": JSON_VERSION, "scenes": scenes}
         sys.stdout.write(json.dumps(document, indent=2, allow_nan=False) + "\n")
-    else:
-        sys.stdout.write(
-            "\n".join(table(name, SCENES[name], rows, args.seeds) for name, rows in results.items())
-        )
     return 0
 
 
@@ -83,12 +107,13 @@ def _cell(value: float | str | None) -> str:
     return f"{value:.3f}" if abs(value) < 10 else f"{value:.0f}"
 
 
-def _as_json(scene: Scene, rows: Sequence[Row]) -> dict[str, object]:
+def _as_json(scene: Scene, rows: Sequence[Row], seeds: int) -> dict[str, object]:
     return {
         "title": scene.title,
         "source": scene.source,
         "published_from": scene.published_from,
         "ours_from": "simulation",
+        "seeds": seeds,
         "notes": scene.paragraphs,
         "rows": [
             {

@@ -37,6 +37,8 @@ class Scene:
     """The numbers that we had to choose, and why the figures differ. Blank lines part the paragraphs."""
     measure: Callable[[range], list[Row]]
     """Runs the scene once for each seed."""
+    seeds: int = 10
+    """How many, unless the user says."""
 
     @property
     def paragraphs(self) -> list[str]:

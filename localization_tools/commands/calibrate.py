@@ -6,6 +6,9 @@ from localization_tools.commands import Commands, add_commands
 
 RADIOS: Commands = {
     "rfid": ("localization_tools.commands.calibrate_rfid", "fit the read area and the RSSI of passive tags"),
+    "imes": ("localization_tools.commands.calibrate_imes", "fit the path loss of IMES transmitters"),
+    "array": ("localization_tools.commands.calibrate_array", "fit the phase centres of pseudolite arrays"),
+    "active": ("localization_tools.commands.calibrate_active", "learn the RSSI of active tags at each metre"),
 }
 
 

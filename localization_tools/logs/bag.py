@@ -12,6 +12,7 @@ from rosbags.serde import SerdeError
 from localization_core.errors import InputError, suggest
 from localization_core.measurements import Measurement
 from localization_nodes.conversions import FROM_MESSAGE, MESSAGE_VERSION
+from localization_nodes.imu_input import IMU, MAGNETIC_FIELD
 from localization_nodes.topics import FILTERED, INITIAL_POSE, ODOM
 from localization_tools.logs.message_types import OUR_PREFIX, ros1_types, ros2_types
 from localization_tools.logs.salvage import Stored, unzstd
@@ -25,10 +26,11 @@ _FRAME_ID_AT = 12
 
 
 def read_bag(
-    path: Path, topics: Sequence[str], namespace: str, warnings: list[str]
+    path: Path, topics: Sequence[str], namespace: str, warnings: list[str], *, imu: bool = False
 ) -> tuple[list[Measurement], list[str]]:
     """The measurements in the order of recording, and the topics that held them."""
-    stored = read_stored(path, FROM_MESSAGE, warnings)
+    unused = () if imu else (IMU.type, MAGNETIC_FIELD.type)
+    stored = read_stored(path, [name for name in FROM_MESSAGE if name not in unused], warnings)
     named = {_absolute(topic) for topic in topics}
     chosen = _choose(path, stored, named, _absolute(namespace).rstrip("/") + "/")
     measurements = []
@@ -60,7 +62,7 @@ def _choose(path: Path, stored: Sequence[Stored], named: set[str], prefix: str) 
         asked = sorted(named & fitting.keys())
         inputs = asked or sorted(t for t in fitting if t.startswith(prefix) and _is_input(path, fitting[t]))
         # Rounds from two topics add up, but two odometries would contradict each other.
-        if len(inputs) > 1 and (not asked or msgtype == _ODOMETRY):
+        if len(inputs) > 1 and (not asked or msgtype in (_ODOMETRY, IMU.type)):
             problem = f"has {msgtype} on several topics: {', '.join(inputs)}"
             remedy = f"say which to use, as in '--topic {inputs[0]}', or choose a robot with --namespace"
             raise InputError(problem, remedy, file=path)

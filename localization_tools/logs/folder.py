@@ -55,9 +55,8 @@ def read_log(folder: Path, warnings: list[str]) -> tuple[list[Measurement], list
     measurements: list[Measurement] = []
     for kind in FILE_KINDS:
         if path := files.get(kind.name):
-            measurements += kind.from_table(
-                _by_time(path, read_table(path, kind.columns, warnings), warnings)
-            )
+            table = kind.read(path, warnings) if kind.read else read_table(path, kind.columns, warnings)
+            measurements += kind.from_table(_by_time(path, table, warnings))
     measurements.sort(key=attrgetter("t"))
     return measurements, [path.name for path in files.values()]
 

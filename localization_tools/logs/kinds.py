@@ -3,13 +3,19 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from imes_localization.measurements import Epoch, SatelliteFix
 from localization_core.measurements import TICK_RATE, Measurement, Odometry
+from localization_tools.logs import imes, imu, inventory, rssi
 from localization_tools.logs.table import Columns, Table
+from pose_fusion.walking.measurements import Imu
+from rfid_localization.active.measurements import TagLevel
+from rfid_localization.measurements import Inventory
 from uwb_tdoa.measurements import Difference, DifferenceRound, Range, RangeRound
 
 
@@ -23,6 +29,8 @@ class FileKind:
     from_table: Callable[[Table], Iterable[Measurement]]
     """Gets the rows sorted by time."""
     to_rows: Callable[[Any], Iterable[tuple[float | str, ...]]]
+    read: Callable[[Path, list[str]], Table] | None = None
+    """For a file in which some of the columns are optional."""
 
 
 def _runs(keys: ArrayLike) -> Iterator[tuple[int, int]]:
@@ -59,6 +67,11 @@ FILE_KINDS = (  # at equal times, earlier kinds go first: a pose includes the ra
         _difference_rounds,
         lambda m: [(m.t, row.anchor_a, row.anchor_b, row.difference) for row in m.differences],
     ),
+    FileKind("imes.csv", imes.EPOCH_COLUMNS, Epoch, imes.epochs, imes.epoch_rows, imes.read_epoch_table),
+    FileKind("gps.csv", imes.FIX_COLUMNS, SatelliteFix, imes.fixes, imes.fix_rows, imes.read_fix_table),
+    FileKind(inventory.NAME, inventory.COLUMNS, Inventory, inventory.from_table, inventory.to_rows),
+    FileKind(rssi.NAME, rssi.COLUMNS, TagLevel, rssi.from_table, rssi.to_rows),
+    FileKind(imu.NAME, imu.COLUMNS, Imu, imu.from_table, imu.to_rows, imu.read),
     FileKind(
         "odometry.csv",
         {"t": float, "x": float, "y": float, "yaw": float},

@@ -35,10 +35,13 @@ class Recording:
         return self.path.resolve().name
 
 
-def open_recording(path: Path | str, topics: Sequence[str] = (), namespace: str = "") -> Recording:
+def open_recording(
+    path: Path | str, topics: Sequence[str] = (), namespace: str = "", *, imu: bool = False
+) -> Recording:
     """Read a log folder or a bag.
 
-    Of a bag, `topics` are read and, for each other type, the one topic under `namespace` that fits.
+    Of a bag, `topics` are read and, for each other type, the one topic under `namespace` that fits. Its IMU is
+    read only with `imu`: most robots record one or several, and only a walker's is used.
     """
     path = Path(path)
     check_recording(path)
@@ -49,7 +52,7 @@ def open_recording(path: Path | str, topics: Sequence[str] = (), namespace: str 
         return Recording(path, False, *read_log(path, warnings), warnings)
     from localization_tools.logs.bag import read_bag
 
-    return Recording(path, True, *read_bag(path, topics, namespace, warnings), warnings)
+    return Recording(path, True, *read_bag(path, topics, namespace, warnings, imu=imu), warnings)
 
 
 def fleet_members(path: Path) -> list[Path]:

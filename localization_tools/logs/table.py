@@ -38,14 +38,16 @@ class _Header(NamedTuple):
     names: list[str]
 
 
-def read_table(path: Path, columns: Columns, warnings: list[str]) -> Table:
-    """The named columns of a file; others are ignored. An empty number is NaN."""
+def read_table(path: Path, columns: Columns, warnings: list[str], optional: Columns | None = None) -> Table:
+    """`columns`, and those of `optional` that the file has; others are ignored. An empty number is NaN."""
     text = read_text(path, MAX_TABLE_BYTES)
-    header = _find_header(path, text, columns)
+    header = _find_header(path, text, columns, optional or {})
     body = "".join(text.split("\n", header.line)[header.line :])
     cells = _split(path, _without_cut_line(path, body, header, warnings), header)
     return {
-        name: cells.numbers(name) if kind is float else cells.texts(name) for name, kind in columns.items()
+        name: cells.numbers(name) if kind is float else cells.texts(name)
+        for name, kind in {**columns, **(optional or {})}.items()
+        if name in header.names
     }
 
 
@@ -58,18 +60,19 @@ def write_table(path: Path, names: Iterable[str], rows: Iterable[Iterable[float 
             writer.writerow([f"'{v}" if isinstance(v, str) and _FORMULA.match(v) else v for v in row])
 
 
-def _find_header(path: Path, text: str, columns: Columns) -> _Header:
+def _find_header(path: Path, text: str, columns: Columns, optional: Columns) -> _Header:
+    known = {**columns, **optional}
     candidates = [
         _Header(number, delimiter, [cell.strip('#" \t\xa0\ufeff').lower() for cell in line.split(delimiter)])
         for number, line in enumerate(text.split("\n", _HEADER_SEARCH)[:_HEADER_SEARCH], 1)
         for delimiter in _DELIMITERS
     ]
-    header = max(candidates, key=lambda candidate: len(columns.keys() & candidate.names))
-    remedy = f"begin the file with the header '{','.join(columns)}', in SI units"
+    header = max(candidates, key=lambda candidate: len(known.keys() & candidate.names))
+    remedy = f"begin the file with the header '{','.join(columns or optional)}', in SI units"
     if not text.strip():
         raise InputError("is empty", f"remove it, or {remedy}", file=path, line=1)
-    for name in columns:
-        if (count := header.names.count(name)) != 1:
+    for name in known:
+        if (count := header.names.count(name)) > 1 or (not count and name in columns):
             problem = f"has {count} columns named '{name}'" if count else f"has no column '{name}'"
             raise InputError(problem, remedy, file=path, line=header.line)
     return header

@@ -31,15 +31,7 @@ _DEGREES = 40.0
 
 def read_columns(path: Path, required: Columns, optional: Iterable[str], warnings: list[str]) -> Table:
     """The required columns, and those of the optional columns of numbers that the file has."""
-    wanted = dict.fromkeys(optional, float)
-    while True:
-        try:
-            return read_table(path, {**required, **wanted}, warnings)
-        except InputError as error:
-            absent = next((name for name in wanted if error.problem == f"has no column '{name}'"), None)
-            if absent is None:
-                raise
-            del wanted[absent]
+    return read_table(path, required, warnings, dict.fromkeys(optional, float))
 
 
 def read_tag_reads(path: Path, warnings: list[str]) -> list[Look]:

@@ -39,7 +39,7 @@ class Layer(Protocol):
         """(n, p): the derivative of one landmark's measurement, in standard deviations, at places (n, 2).
 
         The first two unknowns are x and y; any others, such as height or a clock, are estimated with them.
-        Zero where the landmark is not heard.
+        Zero where the landmark is not heard. A landmark that gives k measurements returns (n, k, p).
         """
 
     def misfit(self, places: Array, tag: Array) -> Array:
@@ -53,8 +53,9 @@ def positions(layer: Layer) -> Array:
 
 def information(layer: Layer, places: Array, landmarks: Array) -> Array:
     """(n, p, p): the Fisher information that `landmarks` give at each place. It adds up."""
-    rows = (layer.gradients(places, landmark) for landmark in landmarks)
-    return np.asarray(sum(row[:, :, None] * row[:, None, :] for row in rows))
+    gradients = (layer.gradients(places, landmark) for landmark in landmarks)
+    rows = (one.reshape(len(places), -1, one.shape[-1]) for one in gradients)
+    return np.asarray(sum(row.swapaxes(1, 2) @ row for row in rows))
 
 
 def error_bound(fisher: Array) -> Array:

@@ -9,12 +9,14 @@ from localization_core.errors import InputError
 from localization_core.geometry import Array
 from localization_core.site import Site
 from localization_tools.planner.floor import Floor
+from localization_tools.planner.imes import imes_layers
 from localization_tools.planner.layer import Layer, error_bound, information, positions
 from localization_tools.planner.propose import propose
 from localization_tools.planner.uwb import uwb_layers
 
 RADIOS: Mapping[str, Callable[[Site, float | None], list[Layer]]] = {
     "uwb": uwb_layers,
+    "imes": imes_layers,
 }
 """From a section of the site file to its layers, given the reach that the user stated, if any."""
 
@@ -48,6 +50,7 @@ def make_plan(
 ) -> Plan:
     """Without a `floor`, the rectangle around all landmarks is taken."""
     radios = [layers_of(site, reach) for name, layers_of in RADIOS.items() if name in site.root]
+    radios = [layers for layers in radios if layers]
     if not radios:
         remedy = f"add one of these sections: {', '.join(RADIOS)}"
         raise InputError("has nothing to plan", remedy, file=site.path)

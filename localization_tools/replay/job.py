@@ -33,7 +33,7 @@ def replay(
     if truth is None and (path / TRUTH_FILE).is_file():
         truth = path / TRUTH_FILE
     outputs.check_destination(out, [site.path, truth] if truth else [site.path])
-    recording = open_recording(path, topics, namespace)
+    recording = open_recording(path, topics, namespace, imu=site.robot.motion == "steps")
     positions = read_positions(truth) if truth else None
     outcome = run_through(
         site, watched(recording) if progress else recording, smooth=smooth, residuals=report

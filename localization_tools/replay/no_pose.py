@@ -7,6 +7,7 @@ from localization_core.site import Site
 from localization_tools.logs import Recording
 from localization_tools.logs.kinds import FILE_KINDS
 from localization_tools.replay.run import Outcome
+from pose_fusion.walking.measurements import Imu, MagneticField
 
 _MAX_REASONS = 4
 """A site file for another building makes every anchor a reason of its own."""
@@ -21,16 +22,19 @@ def explain(recording: Recording, site: Site, outcome: Outcome) -> InputError:
 
 def _missing_input(recording: Recording, site: Site, outcome: Outcome) -> tuple[str, str] | None:
     present = set(map(type, recording))
-    radio = present - {Odometry, InitialPose}
+    radio = present - {Odometry, InitialPose, Imu, MagneticField}
+    if site.robot.motion == "steps" and Imu not in present:
+        lacks = "IMU samples (sensor_msgs/Imu)" if recording.is_bag else "rows in imu.csv"
+        return f"it has no {lacks}", f"record them, or choose another robot.motion in {site.path}"
     if site.robot.motion == "odometry" and Odometry not in present:
         lacks = "wheel odometry (nav_msgs/Odometry)" if recording.is_bag else "rows in odometry.csv"
         supply = "name its topic with --topic" if recording.is_bag else "add them"
         return f"it has no {lacks}", f"{supply}, or set 'robot: {{motion: constant_velocity}}' in {site.path}"
     if not radio:
-        files = " or ".join(kind.name for kind in FILE_KINDS if kind.measurement is not Odometry)
+        files = " or ".join(kind.name for kind in FILE_KINDS if kind.measurement not in (Odometry, Imu))
         lacks = "radio messages" if recording.is_bag else f"rows in {files}"
         remedy = "record the radio too"
-        if site.robot.motion == "odometry":
+        if site.robot.motion != "constant_velocity":
             remedy += f", or for dead reckoning set 'robot: {{initial_pose: [x, y, yaw]}}' in {site.path}"
         return f"it has no {lacks}", remedy
     if not outcome.landmarks:

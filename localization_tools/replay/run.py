@@ -9,10 +9,12 @@ from localization_core.geometry import Point
 from localization_core.measurements import MAX_TIME, InitialPose, Measurement, Odometry, Tick
 from localization_core.observation import Source
 from localization_core.site import Site
+from localization_tools.replay.carried import CarriedTag, is_only_a_tag
 from localization_tools.replay.health import Episode, HealthLog
 from localization_tools.replay.ticks import Ticker
 from pose_fusion import Localizer
 from pose_fusion.results import Estimate, Learnt, Residual
+from pose_fusion.walking.measurements import Imu
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Run:
     def __init__(self, site: Site, *, smooth: bool = False, residuals: bool = False) -> None:
         self._smooth = smooth
         self._residuals: list[Residual] = []
-        self._localizer = Localizer(
+        self._leader = Imu if site.robot.motion == "steps" else Odometry
+        self._localizer = (CarriedTag if is_only_a_tag(site) else Localizer)(
             site, smooth=smooth, on_residual=self._residuals.append if residuals else None
         )
         self._ticker = Ticker() if site.robot.motion == "constant_velocity" else None
@@ -51,7 +54,7 @@ class Run:
         """Take the next one in the order of arrival."""
         if isinstance(measurement, InitialPose):
             self._place(measurement)
-        elif not isinstance(measurement, Odometry):
+        elif not isinstance(measurement, self._leader):
             for tick in self._ticker.before(measurement.t) if self._ticker else ():
                 self._step(tick)
             self._localizer.add(measurement)
@@ -75,7 +78,7 @@ class Run:
             refused=list(self._refused),
         )
 
-    def _step(self, motion: Odometry | Tick) -> None:
+    def _step(self, motion: Measurement) -> None:
         if estimate := self._localizer.add(motion):
             self._estimates.append(estimate)
         if abs(motion.t) < MAX_TIME:

@@ -11,7 +11,8 @@ from localization_tools.cli import main
 def rows_of(capsys, scene):
     assert main(["bench", "papers", "--scene", scene, "--seeds", "1", "--json"]) == 0
     document = json.loads(capsys.readouterr().out)
-    assert (document["version"], document["seeds"], list(document["scenes"])) == (1, 1, [scene])
+    assert (document["version"], list(document["scenes"])) == (1, [scene])
+    assert document["scenes"][scene]["seeds"] == 1
     return {row["figure"]: row for row in document["scenes"][scene]["rows"]}
 
 
@@ -38,11 +39,11 @@ def test_rows_may_hold_text_gaps_and_targets(monkeypatch, capsys):
         Row("arc", "mm", None, 250.0, None, target=200),
     ]
     monkeypatch.setattr(
-        papers, "SCENES", {"own": Scene("title", "source", "hardware", "why", lambda _: rows)}
+        papers, "SCENES", {"own": Scene("title", "source", "hardware", "why", lambda _: rows, seeds=3)}
     )
     assert main(["bench", "papers"]) == 0
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
-    assert "Published: hardware. Ours: simulation, 10 seeds." in lines
+    assert "Published: hardware. Ours: simulation, 3 seeds." in lines
     assert "turn s never no answer 8.000 10 met" in lines and "arc mm - 250 - 200 MISSED" in lines
     turn, arc = rows_of(capsys, "own").values()
     assert (turn["same_method"], turn["target_met"], arc["target_met"]) == (None, True, False)
