@@ -128,7 +128,7 @@ def _turned(route: Route, angle: float) -> Route:
 
 
 def _there_and_back(start: float, length: float, aside: float, weave: float) -> Route:
-    """Along x, swinging `weave` to each side of `aside` twice on the way; it turns on the spot at both ends."""
+    """Along x, swinging `weave` to each side of `aside` twice on the way; it turns on the spot."""
     keys = np.cumsum([0.0, REST, *[length / SPEED, math.pi / TURN_RATE] * 2])
     wave = 2 * math.tau / length
 
@@ -175,14 +175,14 @@ FLOOR = Scene(
     "Floor tags",
     "Fujii, section 1.3.2",
     "hardware",
-    """The thesis gives tags of 250 mm on a 300 mm grid, four readers and wheel odometry, and used a particle
-    filter. We chose readers 0.23 m from the robot's centre, 20 rounds a second on each, 0.5 m/s and 40 s. Tags lie
-    4 mm off their places, 2 % are dead, a tenth of the reads are missed, and the read area differs from a tag's
-    size by up to 15 mm. The wheels have scale errors, drift and slips. There is no initial pose; errors count from
-    5 s on.
+    """The thesis gives tags of 250 mm on a 300 mm grid, four readers and wheel odometry, and used a
+    particle filter. We chose readers 0.23 m from the robot's centre, 20 rounds a second on each, 0.5 m/s
+    and 40 s. Tags lie 4 mm off their places, 2 % are dead, a tenth of the reads are missed, and the read
+    area differs from a tag's size by up to 15 mm. The wheels have scale errors, drift and slips. There is
+    no initial pose; errors count from 5 s on.
 
-    A robot that drives exactly along a row crosses no edge from the side. Sideways it knows only which row each
-    reader is over, so the error is larger and the ellipse says so.""",
+    A robot that drives exactly along a row crosses no edge from the side. Sideways it knows only which
+    row each reader is over, so the error is larger and the ellipse says so.""",
     _floor,
 )
 
@@ -190,10 +190,11 @@ CORRIDOR = Scene(
     "Wall tags in a corridor",
     "left to future work by the Kansai thesis",
     "simulation",
-    """The corridor is 2 m wide, with a tag every 2 m on each wall. The robot has an antenna to each side, with 10
-    rounds a second at 27 dBm, and weaves along at 0.5 m/s for 60 s, turning back once. The radio has reflections,
-    unlike tags, unknown cable losses and 20 % missed reads; the site file has the default read model, which is not the simulator's. The
-    wheels have scale errors, drift and slips. There is no initial pose; errors count from 5 s on.""",
+    """The corridor is 2 m wide, with a tag every 2 m on each wall. The robot has an antenna to each side,
+    with 10 rounds a second at 27 dBm, and weaves along at 0.5 m/s for 60 s, turning back once. The radio
+    has reflections, unlike tags, unknown cable losses and 20 % missed reads; the site file has the
+    default read model, which is not the simulator's. The wheels have scale errors, drift and slips. There
+    is no initial pose; errors count from 5 s on.""",
     _corridor,
 )
 
@@ -201,6 +202,7 @@ POOR_CORRIDOR = Scene(
     "Wall tags with less to go on",
     "left to future work by the Kansai thesis",
     "simulation",
-    """Half of that drive, with tags on one wall only, and with tags on both but a reader that reports no RSSI.""",
+    """Half of that drive, with tags on one wall only, and with tags on both but a reader that reports no
+    RSSI.""",
     _poor_corridor,
 )

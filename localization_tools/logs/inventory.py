@@ -1,4 +1,4 @@
-"""`rfid_inventory.csv`: the rounds of the robot's readers, a row for each answer and one for an empty round."""
+"""`rfid_inventory.csv`: the readers' rounds, with a row for each answer and one for an empty round."""
 
 import math
 from collections.abc import Iterable

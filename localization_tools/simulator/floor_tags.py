@@ -1,8 +1,8 @@
 """Short-range readers over a floor of tags.
 
-Nothing here is known to the estimator: tags are laid a little askew, some are dead, the read area has round
-corners and a size that differs from tag to tag and from reader to reader, and antennas are not quite where the
-site file says.
+Nothing here is known to the estimator: tags are laid a little askew, some are dead, the read area has
+round corners and a size that differs from tag to tag and from reader to reader, and antennas are not
+quite where the site file says.
 """
 
 import math

@@ -1,9 +1,10 @@
 """Floor tags: an antenna under the robot hears a tag while it is over it.
 
-Being over a tag places the antenna only to the tag's size. The moment of leaving one tag and reaching the next
-places it to a centimetre, across the lane between the two. Halfway between the last answer of one and the first
-of the other, the antenna was on the lane's centre line. That holds however far the read area overhangs a tag,
-and the two ids say which edges were crossed, so the measurement is linear and needs no good guess of the pose.
+Being over a tag places the antenna only to the tag's size. The moment of leaving one tag and reaching the
+next places it to a centimetre, across the lane between the two. Halfway between the last answer of one
+and the first of the other, the antenna was on the lane's centre line. That holds however far the read
+area overhangs a tag, and the two ids say which edges were crossed, so the measurement is linear and needs
+no good guess of the pose.
 """
 
 import math
@@ -71,6 +72,11 @@ class LineObservation:
         return Linearization(residual, by_pose, self.by_extras)
 
 
+def sources_of(grid: Grid) -> tuple[Source, Source]:
+    """A grid is two landmarks, one for each of its axes. Maps and reports would drown in its tags."""
+    return Source(FLOOR, f"{grid.name} columns"), Source(FLOOR, f"{grid.name} rows")
+
+
 class _Line(NamedTuple):
     axis: int
     cells: float
@@ -87,17 +93,16 @@ class FloorTrack:
     """What one antenna has heard of one grid."""
 
     def __init__(self, grid: Grid, antenna_name: str) -> None:
-        self._grid, self._source = grid, Source(FLOOR, grid.name)
+        self._grid, self._sources = grid, sources_of(grid)
         cos, sin = math.cos(grid.origin.yaw), math.sin(grid.origin.yaw)
         self._axes = np.array([[cos, sin, 0.0], [-sin, cos, 0.0]])
         self._laying = tuple(
-            ExtraState(f"laying error in {axis}", self._source, LAYING_SIGMA, STILL, LAYING_LENGTH)
-            for axis in "xy"
+            ExtraState("laying error", source, LAYING_SIGMA, STILL, LAYING_LENGTH) for source in self._sources
         )
         spread = UNIFORM * grid.size
         self._off_centre = tuple(
-            ExtraState(f"{antenna_name} off centre in {axis}", self._source, spread, STILL, OFF_CENTRE_LENGTH)
-            for axis in "xy"
+            ExtraState(f"{antenna_name} off centre", source, spread, STILL, OFF_CENTRE_LENGTH)
+            for source in self._sources
         )
         self._visits: dict[Cell, _Visit] = {}  # of the tags in the last round that had any
         self._round = self._reported = -math.inf
@@ -112,7 +117,7 @@ class FloorTrack:
             return Observed(None)
         spans = [(min(axis), max(axis)) for axis in zip(*cells, strict=True)]
         if any(high - low > 1 for low, high in spans):  # no antenna is over all of these at once
-            return Observed(None, impossible=((self._source,),))
+            return Observed(None, impossible=(self._sources,))
         before = self._visits
         self._visits = {cell: _Visit(before[cell].first if cell in before else t, t) for cell in cells}
         left = [cell for cell in before if cell not in cells]
@@ -154,7 +159,7 @@ class FloorTrack:
         return LineObservation(
             t=t,
             kind=kind,
-            sources=((self._source,),) * len(lines),
+            sources=tuple((self._sources[axis],) for axis in axes),
             extras=errors,
             noise=np.diag(np.square(sigmas)),
             values=normals[:, :2] @ self._grid.origin[:2] + np.multiply(cells, self._grid.spacing),

@@ -42,7 +42,7 @@ class Numbered:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Square tags of side `size`, `spacing` apart. `origin` is the centre of the first, with x along its row."""
+    """Square tags of side `size`, `spacing` apart. `origin` is the first one's centre, x along its row."""
 
     name: str
     origin: Pose2

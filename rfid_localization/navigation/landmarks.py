@@ -1,4 +1,4 @@
-"""Wall tags whose places are known, from `rfid.tags` and `rfid.tag_map`, and how wrong those places may be."""
+"""The wall tags of `rfid.tags` and `rfid.tag_map`, and how wrong their places may be."""
 
 import math
 from collections import defaultdict
@@ -38,7 +38,7 @@ class WallTag(NamedTuple):
     """The errors that it has in common with other tags."""
 
     def shifts(self) -> list[Shift]:
-        """All errors of its place. They never change, so that reading the tag again does not average them out."""
+        """All errors of its place. They never change, so reading it again does not average them out."""
         if self.covariance is None:
             return []
         variances, axes = np.linalg.eigh(self.covariance)

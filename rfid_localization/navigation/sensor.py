@@ -10,7 +10,7 @@ from localization_core.observation import Observed, Sensor, Source
 from localization_core.section import Section
 from rfid_localization.finding.looks import Look
 from rfid_localization.measurements import Inventory
-from rfid_localization.navigation.floor import FLOOR, FloorTrack
+from rfid_localization.navigation.floor import FloorTrack, sources_of
 from rfid_localization.navigation.grids import Grid, read_grids
 from rfid_localization.navigation.landmarks import WallTag, read_wall_tags
 from rfid_localization.navigation.wall import WallTrack
@@ -43,9 +43,9 @@ class TagSensor:
     ) -> None:
         self._readers, self._model, self._tags, self._grids = settings.readers, model, tags, grids
         self._tracks = lru_cache(MAX_ANTENNAS)(self._new_tracks)
-        # A grid is one landmark, or maps and reports would drown in its tags.
+        self._met: set[str] = set()
         self.landmarks: Mapping[Source, Point] = {tag.source: tag.position for tag in tags.values()} | {
-            Source(FLOOR, grid.name): grid.middle for grid in grids
+            source: grid.middle for grid in grids for source in sources_of(grid)
         }
 
     def observe(self, measurement: Measurement) -> Observed | None:
@@ -76,4 +76,6 @@ class TagSensor:
 
     def _new_tracks(self, reader: str, name: str) -> tuple[WallTrack, list[tuple[Grid, FloorTrack]]]:
         grids = [grid for grid in self._grids if not grid.readers or reader in grid.readers]
-        return WallTrack(self._tags, self._model, name), [(grid, FloorTrack(grid, name)) for grid in grids]
+        return WallTrack(self._tags, self._model, name, self._met), [
+            (grid, FloorTrack(grid, name)) for grid in grids
+        ]

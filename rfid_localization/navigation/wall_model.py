@@ -33,7 +33,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TagObservation:
-    """value = terms(the tag, moved by its errors, as the antenna sees it) . (1, shape errors) + other errors."""
+    """value = terms(the shifted tag, as the antenna sees it) . (1, shape errors) + other errors."""
 
     t: float
     kind: str

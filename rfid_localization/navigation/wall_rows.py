@@ -1,7 +1,8 @@
-"""The three things that a round says of a wall tag: how loud it is, that it is in reach, and that it just was."""
+"""What a round says of a wall tag: how loud it is, that it is in reach, or that it just was."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,8 +26,8 @@ JITTER = 0.5
 """The white noise of a level, as a share of its fading."""
 
 ROUGH_RANGE, ROUGH_DB = 1.5, 25.0
-"""Reflections are about equally strong everywhere, so they matter more to a weak answer. The site's fading holds
-for the level of a tag so many metres ahead, and is ten times that for one so many dB weaker."""
+"""Reflections are about equally strong everywhere, so they matter more to a weak answer. The site's fading
+holds for the level of a tag so many metres ahead, and is ten times that for one so many dB weaker."""
 ROUGHNESS = (0.6, 3.0)
 """Bounds on that factor."""
 DIFFUSE_DB = -15.0
@@ -37,6 +38,14 @@ INSIDE = 0.25
 """The standard deviation of a place anywhere in an ellipse, as a share of its axis."""
 INSIDE_LENGTH = 3.0
 """Metres of travel for which a tag's place in the read area stays much the same."""
+
+
+class Heard(NamedTuple):
+    """One answer. `vagueness`, 1 or more, multiplies its noise."""
+
+    tag: WallTag
+    rssi_dbm: float
+    vagueness: float
 
 
 class WallRows:
@@ -53,13 +62,11 @@ class WallRows:
         self._reach = _offset("rfid reach offset", None, model.spread)
         self._antenna = _offset(f"rfid antenna {antenna_name} offset", None, ANTENNA_SIGMA)
 
-    def levels(
-        self, t: float, antenna: AntennaPose, power: float, heard: Sequence[tuple[WallTag, float]]
-    ) -> TagObservation:
+    def levels(self, t: float, antenna: AntennaPose, power: float, heard: Sequence[Heard]) -> TagObservation:
         """The RSSI of some tags."""
         model, rows = self._model, []
         usual = float(model.level_dbm(np.log10(ROUGH_RANGE), np.zeros(()), power))
-        for tag, rssi in heard:
+        for tag, rssi, vagueness in heard:
             fading = model.rssi.sigma * min(
                 max(10 ** ((usual - rssi) / ROUGH_DB), ROUGHNESS[0]), ROUGHNESS[1]
             )
@@ -70,7 +77,7 @@ class WallRows:
                 _offset("level offset", tag, model.rssi.spread / math.sqrt(2)): 1.0,
                 self._fading(tag): fading,
             }
-            rows.append(Row(tag, rssi, JITTER * fading, errors))
+            rows.append(Row(tag, rssi, vagueness * JITTER * fading, errors))
 
         def terms(relative: Array) -> Array:
             decades, gain = self._link(relative, power, antenna)
@@ -98,7 +105,9 @@ class WallRows:
 
         return observation_of(t, "rfid border", antenna, rows, terms, ())
 
-    def hits(self, t: float, antenna: AntennaPose, power: float, tags: Sequence[WallTag]) -> TagObservation:
+    def hits(
+        self, t: float, antenna: AntennaPose, power: float, tags: Sequence[WallTag], vagueness: float
+    ) -> TagObservation:
         """Tags that answered with no RSSI: each is somewhere in the read area, ahead and to the side."""
         length, width = map(float, self._model.area(power, antenna.spacing))
         rows = []
@@ -106,12 +115,12 @@ class WallRows:
             for way, middle, span in (("ahead of", length / 2, length), ("beside", 0.0, width)):
                 # A wall keeps all its tags at one distance, so the error is the antenna's, not the tag's.
                 place = ExtraState(f"tags {way} {self._name}", None, INSIDE, FADING_TAU, INSIDE_LENGTH, "")
-                rows.append(Row(tag, middle, 2 * INSIDE * span, {place: span}))
+                rows.append(Row(tag, middle, vagueness * 2 * INSIDE * span, {place: span}))
         axes = np.tile(np.eye(3)[:2], (len(tags), 1))
         return observation_of(t, "rfid hit", antenna, rows, lambda at: (at * axes).sum(-1, keepdims=True), ())
 
     def _fading(self, tag: WallTag) -> ExtraState:
-        """In standard deviations. Levels and borders meet the same reflections, and must not count them twice."""
+        """In standard deviations."""
         return ExtraState(f"fading at {self._name}", tag.source, 1.0, FADING_TAU, FADING_LENGTH, "")
 
     def _link(self, relative: Array, power: float, antenna: AntennaPose) -> tuple[Array, Array]:
