@@ -25,6 +25,10 @@ class Arc(NamedTuple):
     """Metres by which path b less path a has grown since the arc began."""
     integrated: bool
     """Whether it is summed from Doppler shifts, whose noise adds up."""
+    lineage: int
+    """The serial of the first arc since the last slip, of which this one is a renewal."""
+    total: float
+    """The growth since that one began."""
 
 
 class _Last(NamedTuple):
@@ -57,13 +61,23 @@ class Arcs:
             return None
         locks = a.lock, b.lock
         step, speeds = (None, ()) if last is None else _step(last, t - last.t, path, rate, locks)
-        if last is not None and step is not None and t < last.expires:
-            arc, expires = last.arc._replace(value=last.arc.value + step), last.expires
+        if last is None or step is None:
+            serial = next(self._serial)
+            arc, expires = Arc(serial, 0.0, path is None, serial, 0.0), _expiry(t, serial)
+        elif t < last.expires:
+            arc, expires = (
+                last.arc._replace(value=last.arc.value + step, total=last.arc.total + step),
+                last.expires,
+            )
         else:
-            arc = Arc(next(self._serial), 0.0, integrated=path is None)
-            expires = t + MAX_AGE * (1 - arc.serial * _GOLDEN % 1 / 2)
+            arc = last.arc._replace(serial=next(self._serial), value=0.0, total=last.arc.total + step)
+            expires = _expiry(t, arc.serial)
         self._last[key] = _Last(t, path, rate, locks, speeds, arc, expires)
         return arc
+
+
+def _expiry(t: float, serial: int) -> float:
+    return t + MAX_AGE * (1 - serial * _GOLDEN % 1 / 2)
 
 
 def _step(

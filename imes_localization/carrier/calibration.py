@@ -28,8 +28,8 @@ PRIOR = 0.02
 NOISES = (0.0005, 0.001, 0.002, 0.004, 0.008)
 """Metres by which a place may be off the pattern. The one that best predicts left-out places is taken."""
 MIN_SIGMA = 0.001
-MIN_COHERENCE = 0.6
-"""The length of the mean phasor, which is this short if the errors spread over a sixth of a cycle."""
+MIN_COHERENCE = 0.3
+"""The length of the mean phasor, which is this short if the errors spread over a quarter of a cycle."""
 
 
 class ArrayFit(NamedTuple):
@@ -63,7 +63,9 @@ def _fit(settings: CarrierSettings, array: str, rows: Array) -> ArrayFit:
     excess = excess - excess[:, :1]  # the clocks
     phasor = np.exp(2j * np.pi * excess / WAVELENGTH).mean(axis=0)
     if np.abs(phasor).min() < MIN_COHERENCE:
-        remedy = "check the elements' positions and PRNs, that they share an oscillator, and the true positions"
+        remedy = (
+            "check the elements' positions and PRNs, that they share an oscillator, and the true positions"
+        )
         raise InputError(f"the phases of array '{array}' do not follow the antenna's position", remedy)
     offsets = np.angle(phasor) * WAVELENGTH / (2 * np.pi)
     places, errors = _by_place(rows[:, :3], within_a_cycle(excess - offsets))
@@ -77,7 +79,9 @@ def _fit(settings: CarrierSettings, array: str, rows: Array) -> ArrayFit:
         return ArrayFit(dict(zip(names, only_zeroed, strict=True)), len(places), zeroed, None)
     apart = places - elements.mean(axis=0)
     directions = apart / np.maximum(np.linalg.norm(apart, axis=1, keepdims=True), 1e-6)
-    missed, coefficients = min((_ridge(directions, errors, noise) for noise in NOISES), key=lambda fit: fit[0])
+    missed, coefficients = min(
+        (_ridge(directions, errors, noise) for noise in NOISES), key=lambda fit: fit[0]
+    )
     held_out, offsets = float(own * missed), within_a_cycle(offsets + coefficients[0])
     corrections = {
         name: Correction(float(offsets[i]), tuple(coefficients[1:, i].tolist()), max(held_out, MIN_SIGMA))

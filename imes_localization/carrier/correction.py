@@ -16,8 +16,8 @@ POWERS = np.array(
 )
 """Of x, y and z in each term, in the order of the site file. On the sphere z squared adds nothing new."""
 
-UNCORRECTED = 0.007
-"""Metres. Fujii's differences of two elements were off by about ten times their noise of 1.04 mm."""
+UNCORRECTED = 0.015
+"""Metres. About what it takes to explain the errors of 0.7 m that Fujii had from two zeroed arrays."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def terms(directions: Array) -> Array:
 
 
 def pattern_at(patterns: Array, directions: Array, distance: Array) -> tuple[Array, Array]:
-    """The lengths (..., n) that n patterns add, and their derivatives (..., n, 3) by the receiver's position."""
+    """What n patterns add (..., n), and the derivatives (..., n, 3) by the receiver's position."""
     factors = _raised(directions, POWERS)
     lowered = POWERS * _raised(directions, np.maximum(POWERS - 1, 0))
     by_direction = lowered * factors[..., [1, 2, 0]] * factors[..., [2, 0, 1]]

@@ -41,20 +41,29 @@ class Row(NamedTuple):
     arc: Arc | None
     """None within an array, where there is no ambiguity."""
 
+    @property
+    def is_of_clock(self) -> bool:
+        """Whether it joins two transmitters that only share a clock."""
+        return self.arc is not None and self.a.receiver == self.b.receiver
+
 
 class PhaseObservation:
     """difference = path b - path a + ambiguity or, in an array, what is left of the elements' errors."""
 
     kind = "imes phase"
 
-    def __init__(self, t: float, rows: Sequence[Row], settings: CarrierSettings) -> None:
-        self.t, self.rows = t, tuple(rows)
+    def __init__(self, t: float, rows: Sequence[Row], settings: CarrierSettings, blur: float = 0.0) -> None:
+        """`blur` is further noise, in metres, on the rows between transmitters that have an ambiguity."""
+        self.t = t
         self.sources = tuple(tuple(dict.fromkeys(sources((r.a.transmitter, r.b.transmitter)))) for r in rows)
         self._values = np.array([row.value for row in rows])
         links = {_key(link): link for row in rows for link in (row.a, row.b)}
         keys = sorted(links)
         self._pairing = np.array([[(k == _key(r.b)) - (k == _key(r.a)) for k in keys] for r in rows], float)
-        self.noise: Array = settings.sigma**2 * (self._pairing @ self._pairing.T + OWN_NOISE * np.eye(len(rows)))
+        self.noise: Array = settings.sigma**2 * (
+            self._pairing @ self._pairing.T + OWN_NOISE * np.eye(len(rows))
+        )
+        self.noise += np.diag([blur**2 * row.is_of_clock for row in rows])
         self._antennas = [
             _Antenna([links[key] for key in keys if key[0] == receiver], settings)
             for receiver in dict.fromkeys(receiver for receiver, _ in keys)

@@ -6,15 +6,17 @@ from itertools import pairwise
 import numpy as np
 
 from imes_localization.carrier.arcs import Arcs
+from imes_localization.carrier.bearings import BearingObservation, Compass
 from imes_localization.carrier.correction import within_a_cycle
 from imes_localization.carrier.links import Link, Listener
 from imes_localization.carrier.model import PhaseObservation, Row
 from imes_localization.carrier.settings import CarrierSettings, read_carrier
+from imes_localization.carrier.settling import Settling
 from imes_localization.hearing import sources
 from imes_localization.measurements import Epoch
-from localization_core.geometry import Point
+from localization_core.geometry import Array, Point
 from localization_core.measurements import Measurement
-from localization_core.observation import Observed, Sensor, Source
+from localization_core.observation import Linearization, Observation, Observed, Sensor, Source
 from localization_core.section import Section
 
 MAX_WAITING = 64
@@ -30,7 +32,8 @@ class CarrierSensor:
 
     def __init__(self, settings: CarrierSettings) -> None:
         self._settings, self._first = settings, settings.imes.level_receiver
-        self._listener, self._arcs = Listener(settings.imes), Arcs()
+        self._listener, self._arcs, self._compass = Listener(settings.imes), Arcs(), Compass()
+        self._settling = Settling()
         self._waiting: dict[float, tuple[str, Links]] = {}
         self._array_of = {name: names for names in settings.arrays.values() for name in names}
         listed = settings.imes.transmitters.values()
@@ -41,7 +44,13 @@ class CarrierSensor:
         if not isinstance(measurement, Epoch):
             return None
         rows, corrupt = self.rows(measurement)
-        return Observed(PhaseObservation(measurement.t, rows, self._settings) if rows else None, (), corrupt)
+        if not rows:
+            return Observed(None, (), corrupt)
+        blur = self._settling.blur(measurement.t, rows)
+        observation: Observation = PhaseObservation(measurement.t, rows, self._settings, blur)
+        if bearings := [found for row in rows if (found := self._compass.bearing(measurement.t, row))]:
+            observation = _Joined(observation, BearingObservation(measurement.t, bearings))
+        return Observed(observation, (), corrupt)
 
     def rows(self, epoch: Epoch) -> tuple[list[Row], tuple[tuple[Source, ...], ...]]:
         """The differences that the next epoch completes, and the sources of corrupt numbers."""
@@ -86,6 +95,31 @@ class CarrierSensor:
             for a, b in _ring([links[name] for name in zeroed]):
                 difference = np.array(zeroed[b.transmitter.name] - zeroed[a.transmitter.name])
                 yield Row(a, b, float(within_a_cycle(difference)), None)
+
+
+class _Joined:
+    """Two observations of one time, with no state in common, as one."""
+
+    def __init__(self, first: Observation, second: Observation) -> None:
+        self._first, self._second = first, second
+        self.t, self.kind = first.t, first.kind
+        self.sources, self.extras = first.sources + second.sources, first.extras + second.extras
+        self.noise = _diagonal(first.noise, second.noise)
+
+    def linearize(self, pose: Array, extras: Array) -> Linearization:
+        split = len(self._first.extras)
+        a, b = self._first.linearize(pose, extras[:split]), self._second.linearize(pose, extras[split:])
+        return Linearization(
+            np.concatenate((a.residual, b.residual), -1),
+            np.concatenate((a.by_pose, b.by_pose), -2),
+            _diagonal(a.by_extras, b.by_extras),
+        )
+
+
+def _diagonal(upper: Array, lower: Array) -> Array:
+    both = np.zeros(np.add(upper.shape, lower.shape))
+    both[: len(upper), : upper.shape[1]], both[len(upper) :, upper.shape[1] :] = upper, lower
+    return both
 
 
 def _ring(links: Sequence[Link]) -> list[tuple[Link, Link]]:

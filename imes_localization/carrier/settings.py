@@ -23,7 +23,7 @@ DOPPLER_SIGMA = 0.03
 """Hz; the same 4.05 mm in half a second, from two receivers."""
 
 MAX_SPACING = 0.55 * WAVELENGTH
-"""Beyond half a wavelength a phase difference fits several directions; a tenth more affects only flat ones."""
+"""Beyond half a wavelength a difference fits several directions; a tenth more affects only flat ones."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,9 @@ def read_carrier(section: Section) -> CarrierSettings:
     arrays = _read_arrays(section.section("transmitters"), imes)
     clocks = _groups({name: one.clock for name, one in imes.transmitters.items()})
     clocks = {clock: names for clock, names in clocks.items() if len(names) > 1}
-    methods = _read_methods(carrier, {"arm": second is not None, "array": bool(arrays), "clock": bool(clocks)})
+    methods = _read_methods(
+        carrier, {"arm": second is not None, "array": bool(arrays), "clock": bool(clocks)}
+    )
     elements = [name for names in arrays.values() for name in names]
     return CarrierSettings(
         imes=imes,
@@ -80,7 +82,9 @@ def _read_arrays(listed: Section, imes: ImesSettings) -> dict[str, tuple[str, ..
             if a.prn == b.prn:
                 raise entries[b.name].error("prn", f"is also that of {a.name}", "give each element its own")
             if not 0 < (apart := math.dist(a.position, b.position)) <= MAX_SPACING:
-                remedy = "give each element's own position, at most half a wavelength (0.095 m) from the others"
+                remedy = (
+                    "give each element's own position, at most half a wavelength (0.095 m) from the others"
+                )
                 problem = f"is {apart:.3f} m from {a.name} of the same array"
                 raise entries[b.name].error("position", problem, remedy)
     return arrays
@@ -94,7 +98,9 @@ def _read_methods(carrier: Section, possible: Mapping[str, bool]) -> list[str]:
         if method not in METHODS:
             raise carrier.error("methods", f"cannot hold '{method}'", suggest(method, METHODS))
         if not possible[method]:
-            raise carrier.error("methods", f"holds '{method}', for which the site has nothing", METHODS[method])
+            raise carrier.error(
+                "methods", f"holds '{method}', for which the site has nothing", METHODS[method]
+            )
     return methods
 
 

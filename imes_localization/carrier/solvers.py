@@ -51,7 +51,9 @@ def solve_arm(
     if len(places) < (2 if yaw is None else 1):
         return None
     x, y, _ = np.mean(list(places), axis=0)
-    starts = [(x + dx, y + dy, height, h) for (dx, dy), h in product(_AROUND, _HEADINGS if yaw is None else [yaw])]
+    starts = [
+        (x + dx, y + dy, height, h) for (dx, dy), h in product(_AROUND, _HEADINGS if yaw is None else [yaw])
+    ]
 
     def problem(poses: Array) -> tuple[Array, Array]:
         residuals, jacobians = zip(*(sweep.whitened(poses) for sweep in sweeps), strict=True)
@@ -72,7 +74,9 @@ def solve_array(
     level = z - _BELOW - rows[0].a.antenna[2] if height is None else height
     starts = np.array([(x + dx / 2, y + dy / 2, level, yaw) for dx, dy in _AROUND])
     nothing = np.zeros(len(observation.extras))
-    errors = observation.linearize(starts[0], nothing).by_extras * [state.sigma for state in observation.extras]
+    errors = observation.linearize(starts[0], nothing).by_extras * [
+        state.sigma for state in observation.extras
+    ]
     whiten = np.linalg.inv(np.linalg.cholesky(observation.noise + errors @ errors.T))
 
     def problem(poses: Array) -> tuple[Array, Array]:
@@ -94,11 +98,13 @@ class _Sweep:
         self._sigma = settings.sigma * (2.0 if self._integrated else math.sqrt(2))
 
     def whitened(self, poses: Array) -> tuple[Array, Array]:
-        """Residuals and Jacobians, free of the ambiguity: less their mean or, where noise adds up, as steps."""
+        """Residuals and Jacobians without the ambiguity: centred or, where noise adds up, as steps."""
         cos, sin = np.cos(poses[:, 3]), np.sin(poses[:, 3])
         dx, dy, dz = (self.transmitter - poses[:, :3]).T
         ahead, left, zero = cos * dx + sin * dy, cos * dy - sin * dx, np.zeros(len(poses))
-        by_pose = np.array([[-cos, -sin, zero, left], [sin, -cos, zero, -ahead], [zero, zero, zero - 1, zero]])
+        by_pose = np.array(
+            [[-cos, -sin, zero, left], [sin, -cos, zero, -ahead], [zero, zero, zero - 1, zero]]
+        )
         apart = np.column_stack((ahead, left, dz))[:, None] - self._antennas[:, None]
         distance = np.sqrt((apart * apart).sum(-1, keepdims=True) + 1e-12)
         residual = self._values[:, None] - (distance[1] - distance[0])

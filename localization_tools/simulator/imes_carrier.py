@@ -122,7 +122,7 @@ class CarrierRadio:
             order = self._radio.levels(pose[None])[0].argsort()
         return dict(zip(self._prns[order].tolist(), order.tolist(), strict=True))
 
-    def _with(self, signal: Signal, phase: float, shift: float, slip: bool) -> Signal:  # noqa: FBT001
+    def _with(self, signal: Signal, phase: float, shift: float, slip: bool) -> Signal:
         if self._conditions.has_phase:
             signal = replace(signal, phase=float(phase), slip=bool(slip))
         return signal if self._conditions.doppler_noise is None else replace(signal, doppler=float(shift))
@@ -153,7 +153,7 @@ class CarrierRadio:
 
 
 def swinging_arm(radius: float, height: float, speed: float = math.radians(24)) -> Arm:
-    """A turn each way about the base's z axis, at `speed` rad/s, with a second to start and a second to stop."""
+    """A turn each way about the base's z axis, at `speed` rad/s, with a second to start and to stop."""
     stroke = math.tau / speed + 1.0
 
     def tip(t: float) -> Point:
