@@ -3,6 +3,7 @@
 from typing import Any
 
 from localization_core.geometry import Point
+from localization_nodes.message_fields import seconds
 from localization_nodes.topics import Topic
 from pose_fusion.walking.measurements import Imu, MagneticField
 
@@ -14,18 +15,14 @@ _MICROTESLA = 1e6
 
 def imu(message: Any) -> Imu:
     """The orientation is left: a driver's own follows the compass into every disturbance."""
-    return Imu(_time(message), _point(message.linear_acceleration), _point(message.angular_velocity))
+    return Imu(
+        seconds(message.header.stamp), _point(message.linear_acceleration), _point(message.angular_velocity)
+    )
 
 
 def magnetic_field(message: Any) -> MagneticField:
     """The message is in tesla."""
-    return MagneticField(_time(message), _point(message.magnetic_field, _MICROTESLA))
-
-
-def _time(message: Any) -> float:
-    from localization_nodes.conversions import seconds  # whose table imports this module
-
-    return seconds(message.header.stamp)
+    return MagneticField(seconds(message.header.stamp), _point(message.magnetic_field, _MICROTESLA))
 
 
 def _point(vector: Any, factor: float = 1.0) -> Point:

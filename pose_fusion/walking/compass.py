@@ -1,8 +1,8 @@
 """The horizontal magnetic field as an observation of the heading.
 
-Indoors the needle is tens of degrees off, for two reasons that a turn tells apart: the device's own iron turns
-with it, and the building's stays in place. Both add to the field, not to its angle, so both components are
-fused and each cause is an extra state.
+Indoors the needle is tens of degrees off, for two reasons that a turn tells apart: the device's own iron
+turns with it, and the building's stays in place. Both add to the field, not to its angle, so both
+components are fused and each cause is an extra state.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Where tags can be. RSSI falls too gently to rule out the world outside, or one side of a line of readers."""
+"""Where tags can be. RSSI cannot rule out the world outside, nor one side of a line of readers."""
 
 from dataclasses import dataclass
 

@@ -36,10 +36,12 @@ class LevelObservation:
     kind: str = KIND
 
     def linearize(self, pose: Array, extras: Array) -> Linearization:
-        """See `Observation`. The residual is bent and the slopes are not: that is Fisher scoring."""
+        """See `Observation`. A fade's residual is bent and its slopes are not, as in Fisher scoring."""
         path_loss = self.settings.path_loss
         distance, by_pose = distances(pose, self.settings.antenna, self.reader)
-        residual, _ = bent(self.level - path_loss.mean(distance) - extras.sum())
+        excess = self.level - path_loss.mean(distance) - extras.sum()
+        # Bent upwards too, a strong level would be gated, yet it is what best refutes a wrong track.
+        residual = np.where(excess < 0, bent(excess)[0], excess)
         return Linearization(
             residual, by_pose * path_loss.slope(distance)[..., None], np.ones((1, len(extras)))
         )
