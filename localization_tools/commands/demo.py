@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
     add = parser.add_argument
     add("--out", type=Path, metavar="DIR", required=True, help="the folder for the bag and the report")
-    add("--duration", type=float, default=30.0, metavar="S", help="seconds to drive (default: %(default)g)")
-    add("--site", type=Path, help="a site file with a device, whose port is left alone (default: a hall)")
+    add("--duration", type=float, default=70.0, metavar="S", help="seconds to drive (default: %(default)g)")
+    add("--site", type=Path, help="a site file, whose ports are left alone (default: a built-in one)")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -4,6 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from localization_core.errors import InputError
 from localization_tools.logs.recording import fleet_members
 from localization_tools.replay import outputs, replay
@@ -69,6 +71,10 @@ def print_summary(result: Result, out: Path) -> None:
             print(
                 f"  {label}: RMSE {score.rmse:.3f} m, truth inside the ellipse {100 * score.inside95:.1f} %"
             )
+    if tags := result.outcome.tags:
+        errors_of_tags = list(result.tag_errors.values())
+        error = f", {np.median(errors_of_tags):.2f} m from the truth (median)" if errors_of_tags else ""
+        print(f"  tags:     {len(tags)} found{error}, in {out / outputs.TAGS}")
     for notice in result.notices[:MAX_PRINTED_WARNINGS]:
         print(f"  warning:  {notice}")
     if (more := len(result.notices) - MAX_PRINTED_WARNINGS) > 0:

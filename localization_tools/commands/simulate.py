@@ -8,6 +8,7 @@ from localization_core.files import write_atomically
 from localization_core.site import parse_site
 from localization_tools.commands.bounded import bounded
 from localization_tools.logs.folder import TRUTH_FILE, log_files, write_log
+from localization_tools.logs.tag_places import TRUE_TAGS_FILE, write_true_tags
 from localization_tools.simulator import World, demo_site_text
 from pose_fusion import load_site
 
@@ -22,7 +23,7 @@ _MARKER_VERSION = 1
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
     add = parser.add_argument
-    add("site", type=Path, nargs="?", metavar="SITE", help="a site file (default: the built-in demo hall)")
+    add("site", type=Path, nargs="?", metavar="SITE", help="a site file (default: the building of the demo)")
     add("--out", type=Path, metavar="DIR", required=True, help="the log folder to write")
     seconds, seed = bounded(float, 1, MAX_DURATION), bounded(int, 0, 2**32 - 1)
     add("--duration", type=seconds, default=120.0, metavar="S", help="seconds (default: %(default)g)")
@@ -36,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     world = World(site, args.seed)
     copy = args.out / "site.yaml"
     in_place = args.site is not None and copy.resolve() == args.site.resolve()
-    _protect_recording(args.out, [TRUTH_FILE] if in_place else [TRUTH_FILE, copy.name])
+    _protect_recording(args.out, [TRUTH_FILE, TRUE_TAGS_FILE] + [copy.name] * (not in_place))
 
     with write_atomically(args.out / MARKER) as file:
         file.write(f"version: {_MARKER_VERSION}\nseed: {args.seed}\nduration: {args.duration}\n")
@@ -44,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
         with write_atomically(copy) as file:
             file.write(site.text)
     write_log(args.out, world.measurements(args.duration, tdoa=args.tdoa), world.track(args.duration))
+    write_true_tags(args.out, world.stock)
     names = ", ".join([*log_files(args.out), TRUTH_FILE, copy.name])
     print(f"Simulated {args.duration:g} s with seed {args.seed} into {args.out}: {names}")
     return 0

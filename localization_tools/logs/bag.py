@@ -13,7 +13,7 @@ from localization_core.errors import InputError, suggest
 from localization_core.measurements import Measurement
 from localization_nodes.conversions import FROM_MESSAGE, MESSAGE_VERSION
 from localization_nodes.imu_input import IMU, MAGNETIC_FIELD
-from localization_nodes.topics import FILTERED, INITIAL_POSE, ODOM
+from localization_nodes.topics import BROADCAST_FIX, FILTERED, INITIAL_POSE, ODOM, SATELLITE_FIX
 from localization_tools.logs.message_types import OUR_PREFIX, ros1_types, ros2_types
 from localization_tools.logs.salvage import Stored, unzstd
 from localization_tools.logs.storage import read_stored
@@ -26,11 +26,17 @@ _FRAME_ID_AT = 12
 
 
 def read_bag(
-    path: Path, topics: Sequence[str], namespace: str, warnings: list[str], *, imu: bool = False
+    path: Path,
+    topics: Sequence[str],
+    namespace: str,
+    warnings: list[str],
+    *,
+    imu: bool = False,
+    gps: bool = False,
 ) -> tuple[list[Measurement], list[str]]:
     """The measurements in the order of recording, and the topics that held them."""
-    unused = () if imu else (IMU.type, MAGNETIC_FIELD.type)
-    stored = read_stored(path, [name for name in FROM_MESSAGE if name not in unused], warnings)
+    wanted = {IMU.type: imu, MAGNETIC_FIELD.type: imu, SATELLITE_FIX.type: gps}
+    stored = read_stored(path, [name for name in FROM_MESSAGE if wanted.get(name, True)], warnings)
     named = {_absolute(topic) for topic in topics}
     chosen = _choose(path, stored, named, _absolute(namespace).rstrip("/") + "/")
     measurements = []
@@ -79,7 +85,7 @@ def _is_input(path: Path, record: Stored) -> bool:
         message = _decode(path, record)
         in_map = message is not None and _frame(message).rpartition("/")[2] == _MAP_FRAME
         return not (in_map or topic.endswith(f"/{FILTERED.name}"))
-    return True
+    return not topic.endswith(f"/{BROADCAST_FIX.name}")
 
 
 def _decode(path: Path, record: Stored) -> Any:

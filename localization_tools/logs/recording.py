@@ -36,12 +36,12 @@ class Recording:
 
 
 def open_recording(
-    path: Path | str, topics: Sequence[str] = (), namespace: str = "", *, imu: bool = False
+    path: Path | str, topics: Sequence[str] = (), namespace: str = "", *, imu: bool = False, gps: bool = False
 ) -> Recording:
     """Read a log folder or a bag.
 
-    Of a bag, `topics` are read and, for each other type, the one topic under `namespace` that fits. Its IMU is
-    read only with `imu`: most robots record one or several, and only a walker's is used.
+    Of a bag, `topics` are read and, for each other type, the one topic under `namespace` that fits. Its IMU
+    and its satellite fixes are read only if asked for: many robots record several, and few sites use them.
     """
     path = Path(path)
     check_recording(path)
@@ -52,7 +52,7 @@ def open_recording(
         return Recording(path, False, *read_log(path, warnings), warnings)
     from localization_tools.logs.bag import read_bag
 
-    return Recording(path, True, *read_bag(path, topics, namespace, warnings, imu=imu), warnings)
+    return Recording(path, True, *read_bag(path, topics, namespace, warnings, imu=imu, gps=gps), warnings)
 
 
 def fleet_members(path: Path) -> list[Path]:

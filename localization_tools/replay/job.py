@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from localization_core.errors import InputError
@@ -10,6 +11,7 @@ from localization_core.site import Site
 from localization_tools.logs import Recording, open_recording
 from localization_tools.logs.folder import TRUTH_FILE
 from localization_tools.logs.recording import SITE_FILE, check_recording
+from localization_tools.logs.tag_places import read_true_tags
 from localization_tools.logs.tum import read_positions
 from localization_tools.replay import no_pose, outputs
 from localization_tools.replay.result import Result
@@ -33,15 +35,19 @@ def replay(
     if truth is None and (path / TRUTH_FILE).is_file():
         truth = path / TRUTH_FILE
     outputs.check_destination(out, [site.path, truth] if truth else [site.path])
-    recording = open_recording(path, topics, namespace, imu=site.robot.motion == "steps")
+    walks, has_datum = site.robot.motion == "steps", "datum" in site.root.section("imes")
+    recording = open_recording(path, topics, namespace, imu=walks, gps=has_datum)
+    warnings = list(recording.warnings)
+    true_tags = read_true_tags(path, warnings)
+    recording = replace(recording, warnings=warnings)
     positions = read_positions(truth) if truth else None
     outcome = run_through(
-        site, watched(recording) if progress else recording, smooth=smooth, residuals=report
+        site, watched(recording) if progress else recording, smooth=smooth, residuals=report, tags=True
     )
     outputs.clear(out)
     if not outcome.estimates:
         raise no_pose.explain(recording, site, outcome)
-    result = Result(recording, site, outcome, positions)
+    result = Result(recording, site, outcome, positions, true_tags)
     outputs.write(result, out, report=report)
     return result
 

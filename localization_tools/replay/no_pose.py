@@ -38,7 +38,10 @@ def _missing_input(recording: Recording, site: Site, outcome: Outcome) -> tuple[
             remedy += f", or for dead reckoning set 'robot: {{initial_pose: [x, y, yaw]}}' in {site.path}"
         return f"it has no {lacks}", remedy
     if not outcome.landmarks:
-        return f"{site.path} lists no anchors", "add them under 'uwb: anchors:'"
+        return (
+            f"{site.path} lists no anchors or other landmarks",
+            "add them under 'uwb: anchors:', 'imes: transmitters:' or 'rfid: tags:'",
+        )
     return None
 
 
@@ -46,4 +49,4 @@ def _in_the_filters_words(site: Site, outcome: Outcome) -> tuple[str, str]:
     findings = sorted(outcome.last_findings, key=lambda finding: finding.subject != "pose")
     reasons = [f"{f.subject}: {f.message.rstrip('.')}" for f in findings if f.level > Level.OK]
     problem = "; ".join(reasons[:_MAX_REASONS]) or "it ends before a position is found"
-    return problem, f"check that the anchors' ids and positions in {site.path} are those of this recording"
+    return problem, f"check that the landmarks' ids and positions in {site.path} are those of this recording"

@@ -1,7 +1,9 @@
 """A finished replay, and what it comes to in figures and in words."""
 
+import math
 from collections import defaultdict
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -39,6 +41,7 @@ class Result:
     site: Site
     outcome: Outcome
     truth: Array | None
+    true_tags: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     @cached_property
     def track(self) -> Track:
@@ -60,6 +63,12 @@ class Result:
         """Of the smoothed track."""
         return self._compare(self.smoothed)
 
+    @cached_property
+    def tag_errors(self) -> dict[str, float]:
+        """The horizontal error of each tag that was found and whose true place is known."""
+        found, true = self.outcome.tags, self.true_tags
+        return {name: math.dist(tag.position[:2], true[name]) for name, tag in found.items() if name in true}
+
     @property
     def first_pose(self) -> float:
         """Seconds from the first odometry message or tick to the first pose."""
@@ -80,6 +89,7 @@ class Result:
         """All that went wrong, the gravest first. To look for the pose at the start is not wrong."""
         notices = [Notice(Level.WARN, "recording", warning) for warning in self.recording.warnings]
         notices += [Notice(Level.WARN, "initial pose", reason) for reason in self.outcome.refused]
+        notices += [Notice(Level.WARN, "tags", reason) for reason in self.outcome.unplaced]
         if self.truth is not None and self.errors is None:
             message = (
                 f"not scored. That needs more than {WARM_UP:g} s of truth on the recording's clock, "
@@ -109,6 +119,7 @@ class Result:
             "first_pose": self.first_pose,
             "filtered": asdict(self.errors.score()) if self.errors else None,
             "smoothed": asdict(self.smoothed_errors.score()) if self.smoothed_errors else None,
+            "tags": len(self.outcome.tags),
             "warnings": [str(notice) for notice in self.notices],
         }
 

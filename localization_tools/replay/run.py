@@ -1,20 +1,23 @@
 """One robot's pass over its measurements. No files are involved."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from localization_core.errors import InputError
 from localization_core.findings import Finding
 from localization_core.geometry import Point
-from localization_core.measurements import MAX_TIME, InitialPose, Measurement, Odometry, Tick
+from localization_core.measurements import MAX_TIME, InitialPose, Measurement, Odometry
 from localization_core.observation import Source
 from localization_core.site import Site
 from localization_tools.replay.carried import CarriedTag, is_only_a_tag
 from localization_tools.replay.health import Episode, HealthLog
+from localization_tools.replay.tags import TagFinder
 from localization_tools.replay.ticks import Ticker
 from pose_fusion import Localizer
 from pose_fusion.results import Estimate, Learnt, Residual
 from pose_fusion.walking.measurements import Imu
+from rfid_localization.mapping import carried_readers
+from rfid_localization.tag_map_file import MappedTag
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,19 @@ class Outcome:
     last_findings: Sequence[Finding]
     refused: Sequence[str]
     """Why initial poses were not accepted."""
+    tags: Mapping[str, MappedTag] = field(default_factory=dict)
+    """The passive tags that were found, if that was asked for."""
+    unplaced: Sequence[str] = ()
+    """Why others were not."""
 
 
 class Run:
     """Takes one measurement at a time, so that the runs of several robots can advance side by side."""
 
-    def __init__(self, site: Site, *, smooth: bool = False, residuals: bool = False) -> None:
+    def __init__(
+        self, site: Site, *, smooth: bool = False, residuals: bool = False, tags: bool = False
+    ) -> None:
+        self._finder = TagFinder(site) if tags and carried_readers(site) else None
         self._smooth = smooth
         self._residuals: list[Residual] = []
         self._leader = Imu if site.robot.motion == "steps" else Odometry
@@ -58,6 +68,8 @@ class Run:
             for tick in self._ticker.before(measurement.t) if self._ticker else ():
                 self._step(tick)
             self._localizer.add(measurement)
+            if self._finder:
+                self._finder.add(measurement)
         elif not self._ticker:
             self._step(measurement)
 
@@ -66,6 +78,7 @@ class Run:
         for tick in self._ticker.at_end() if self._ticker else ():
             self._step(tick)
         self._localizer.finish()
+        tags, unplaced = self._finder.finish() if self._finder else ({}, [])
         return Outcome(
             estimates=self._estimates,
             smoothed=self._localizer.smoothed() if self._smooth else [],
@@ -76,11 +89,15 @@ class Run:
             episodes=self._health.finish(),
             last_findings=self._localizer.findings(),
             refused=list(self._refused),
+            tags=tags,
+            unplaced=unplaced,
         )
 
     def _step(self, motion: Measurement) -> None:
         if estimate := self._localizer.add(motion):
             self._estimates.append(estimate)
+            if self._finder:
+                self._finder.add(estimate)
         if abs(motion.t) < MAX_TIME:
             self._health.advance(motion.t)
 
@@ -92,10 +109,15 @@ class Run:
 
 
 def run_through(
-    site: Site, measurements: Iterable[Measurement], *, smooth: bool = False, residuals: bool = False
+    site: Site,
+    measurements: Iterable[Measurement],
+    *,
+    smooth: bool = False,
+    residuals: bool = False,
+    tags: bool = False,
 ) -> Outcome:
     """A whole run of one robot."""
-    run = Run(site, smooth=smooth, residuals=residuals)
+    run = Run(site, smooth=smooth, residuals=residuals, tags=tags)
     for measurement in measurements:
         run.add(measurement)
     return run.finish()

@@ -27,8 +27,8 @@ def section(result: Result) -> Section:
     if not result.errors:
         _ellipse_size(axes, result.track, result.outcome.start, at_least=0.0)
         text = (
-            "The semi-axes of the 95 % ellipse. It grows while no anchor is heard, and is long where the "
-            "anchors' geometry is poor."
+            "The semi-axes of the 95 % ellipse. It grows while no landmark is heard, and is long where "
+            "the landmarks' geometry is poor."
         )
         return Section("Uncertainty", text, [drawing.picture(figure, "The ellipse's size over time")])
     _error(axes, result.errors, result.outcome.start)

@@ -1,6 +1,7 @@
 """The look of the figures, and their way into the page."""
 
 import base64
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,12 +17,16 @@ from localization_tools.report.parts import Picture
 
 INK, MUTED, FAINT = "#1c2733", "#66727f", "#e6eaee"
 BLUE, GREEN, AMBER, RED = "#1f6fd0", "#13896b", "#e08a00", "#d1342f"
+PURPLE = "#a23bb8"
 
 WIDTH = 9.6
 """Inches; the page's column at about 100 pixels to the inch."""
 
 TIME_LABEL = "seconds since the start"
 _MAX_LABEL = 24
+_LEGEND_COLUMNS = 6
+_CAPITALS = {"uwb", "imes", "rfid"}
+_PNG_DPI = 160
 _DPI = 130
 """Sharp enough on a dense screen; the pixels are most of the page's size."""
 
@@ -66,18 +71,34 @@ def new_figure(height: float) -> Figure:
 
 def picture(figure: Figure, description: str) -> Picture:
     """The figure with a legend on top, as SVG. What it marks as rasterized becomes pixels."""
+    _add_legend(figure)
+    svg = BytesIO()
+    figure.savefig(svg, format="svg", dpi=_DPI, metadata={"Date": None, "Creator": None})
+    return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}", description)
+
+
+def png(figure: Figure) -> bytes:
+    """The same as a PNG file."""
+    _add_legend(figure)
+    file = BytesIO()
+    figure.savefig(file, format="png", dpi=_PNG_DPI, metadata={"Software": None})
+    return file.getvalue()
+
+
+def kind_name(kind: str) -> str:
+    """Such as "UWB anchor" for "uwb anchor"."""
+    return " ".join(word.upper() if word in _CAPITALS else word for word in kind.replace("_", " ").split())
+
+
+def _add_legend(figure: Figure) -> None:
     entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    legend = figure.legend(
-        list(entries.values()), list(entries), loc="outside upper center", ncols=len(entries)
-    )
+    columns = math.ceil(len(entries) / math.ceil(len(entries) / _LEGEND_COLUMNS))
+    legend = figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
     for line in legend.get_lines():
         line.set(markersize=7, alpha=1.0)  # a single faint dot would not be seen
-    svg = BytesIO()
-    figure.savefig(svg, format="svg", dpi=_DPI, metadata={"Date": None, "Creator": None})
-    return Picture(f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}", description)
 
 
 def label(text: str) -> str:

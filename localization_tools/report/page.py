@@ -6,7 +6,7 @@ from importlib import resources
 from jinja2 import Environment, StrictUndefined
 
 from localization_tools.replay.result import Result
-from localization_tools.report import accuracy, calibration, residuals, track, verdict
+from localization_tools.report import accuracy, calibration, residuals, tags, track, verdict
 from localization_tools.report.drawing import report_style
 from localization_tools.report.parts import Section
 from localization_tools.version import version
@@ -14,6 +14,7 @@ from localization_tools.version import version
 SECTIONS: tuple[Callable[[Result], Section | None], ...] = (
     track.section,
     accuracy.section,
+    tags.section,
     residuals.section,
     calibration.section,
 )

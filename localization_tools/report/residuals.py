@@ -1,7 +1,9 @@
-"""How the measurements of each anchor compared with what the filter expected."""
+"""How the measurements of each landmark compared with what the filter expected."""
 
 import math
 from collections import defaultdict
+from collections.abc import Collection, Iterator
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,9 @@ _MAD_TO_SIGMA = 1.4826
 _VIEW = 6.0
 """A panel shows this many spreads to either side."""
 
+_UNITS = {"level": "dB", "border": "dB", "bearing": ""}
+"""By the last word of a kind of measurement. All others are in metres."""
+
 
 class Series(NamedTuple):
     """The residuals of one kind that involve one source."""
@@ -31,6 +36,11 @@ class Series(NamedTuple):
     t: Array
     value: Array
     used: NDArray[np.bool_]
+
+    @property
+    def unit(self) -> str:
+        """Of the values."""
+        return _UNITS.get(self.kind.rpartition(" ")[2], "m")
 
     @property
     def rejected(self) -> float:
@@ -47,25 +57,24 @@ class Series(NamedTuple):
 
 
 def section(result: Result) -> Section | None:
-    """Present if the site has anchors."""
+    """Present if the site has landmarks."""
     if not result.outcome.landmarks:
         return None
     series = _gather(result)
     text = (
         "A residual is what was measured minus what the filter expected, after calibration. Those of a sound "
-        "anchor scatter about zero. A lasting offset points to a wrong position in the site file, and many "
-        "rejections to something in the way. A difference counts for both of its anchors."
+        "landmark scatter about zero. A lasting offset points to a wrong position in the site file, and "
+        "many rejections to something in the way. A difference counts for both of its anchors."
     )
     if len(series) > _PANELS:
-        series.sort(key=lambda one: (one.source not in result.suspects, -int((~one.used).sum())))
-        text += f" Drawn are the {_PANELS} that are suspect or have the most rejections."
-    pictures = [_panels(series[:_PANELS])] if series else []
+        text += f" Drawn are {_PANELS}: the suspects, and of each kind those with the most rejections."
+    pictures = [_panels(_most_telling(series, result.suspects))] if series else []
     rows = [Row(_cells(one), one.source in result.suspects) for one in series]
     heard = {one.source for one in series}
     for source in result.outcome.landmarks:
         if source not in heard:
-            rows.append(Row([source.id, "never heard", "0", *[NOTHING] * 3], source in result.suspects))
-    headings = ["Anchor", "Measurement", "Count", "Rejected", "Median residual", "Spread"]
+            rows.append(Row([_name(source), "never heard", "0", *[NOTHING] * 3], source in result.suspects))
+    headings = ["Landmark", "Measurement", "Count", "Rejected", "Median residual", "Spread"]
     return Section("Residuals and rejections", text, pictures, [Table(headings, rows, text_columns=2)])
 
 
@@ -86,26 +95,42 @@ def _gather(result: Result) -> list[Series]:
     return series
 
 
+def _most_telling(series: list[Series], suspects: Collection[Source]) -> list[Series]:
+    """The kinds take turns, so that one radio does not crowd out the others."""
+    turns: dict[str, Iterator[int]] = defaultdict(count)
+    worst_first = sorted(series, key=lambda one: -int((~one.used).sum()))
+    chosen = sorted(worst_first, key=lambda one: (one.source not in suspects, next(turns[one.kind])))[
+        :_PANELS
+    ]
+    return sorted(chosen, key=lambda one: (one.kind, one.source))
+
+
+def _name(source: Source) -> str:
+    return f"{drawing.kind_name(source.kind)} {source.id}"
+
+
 def _cells(series: Series) -> list[str]:
     centre, spread = series.centre_and_spread()
-    sizes = [NOTHING] * 2 if math.isnan(centre) else [f"{centre:+z.3f} m", f"{spread:.3f} m"]
-    return [series.source.id, series.kind, str(len(series.t)), percent(series.rejected), *sizes]
+    sizes = (
+        [NOTHING] * 2
+        if math.isnan(centre)
+        else [f"{centre:+z.3f} {series.unit}", f"{spread:.3f} {series.unit}"]
+    )
+    return [_name(series.source), series.kind, str(len(series.t)), percent(series.rejected), *sizes]
 
 
 def _panels(series: list[Series]) -> Picture:
     columns = min(len(series), 2 if len(series) <= 8 else 3)
     rows = math.ceil(len(series) / columns)
     figure = drawing.new_figure(0.8 + 1.55 * rows)
-    spreads = [spread for one in series if (spread := one.centre_and_spread()[1]) > 0]
-    limit = _VIEW * float(np.median(spreads or [1.0]))
+    spreads = [(one.kind, spread) for one in series if (spread := one.centre_and_spread()[1]) > 0]
     for index, one in enumerate(series):
         axes = figure.add_subplot(rows, columns, index + 1, sharex=figure.axes[0] if index else None)
-        _panel(axes, one, limit)
-        if index % columns == 0:
-            axes.set_ylabel("metres")
+        alike = [spread for kind, spread in spreads if kind == one.kind]
+        _panel(axes, one, _VIEW * float(np.median(alike or [1.0])))
         if index >= len(series) - columns:
             axes.set_xlabel(drawing.TIME_LABEL)
-    return drawing.picture(figure, "The residuals of each anchor over time")
+    return drawing.picture(figure, "The residuals of each landmark over time")
 
 
 def _panel(axes: Axes, series: Series, limit: float) -> None:
@@ -122,4 +147,5 @@ def _panel(axes: Axes, series: Series, limit: float) -> None:
         )
     axes.axhline(0.0, color=drawing.INK, lw=0.6)
     axes.set_ylim(-1.08 * limit, 1.08 * limit)
-    axes.set_title(f"{series.source.kind} {drawing.label(series.source.id)}")
+    axes.set_title(_name(series.source._replace(id=drawing.label(series.source.id))))
+    axes.set_ylabel(series.unit)

@@ -54,6 +54,8 @@ def key_figures(result: Result) -> dict[str, str]:
     figures["typical ellipse"] = f"\N{PLUS-MINUS SIGN}{metres(result.typical_ellipse)}"
     if residuals := result.outcome.residuals:
         figures["radio data used"] = percent(sum(row.used for row in residuals) / len(residuals))
+    if result.outcome.tags:
+        figures["tags found"] = str(len(result.outcome.tags))
     figures["to the first pose"] = f"{result.first_pose:.1f} s"
     figures[f"{len(result.track.t)} poses"] = f"{result.duration:.0f} s"
     return figures

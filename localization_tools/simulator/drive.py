@@ -13,6 +13,7 @@ from localization_core.errors import InputError, LocalizationError
 from localization_core.geometry import Array
 from localization_core.site import Site
 from localization_nodes import topics
+from localization_nodes.mount_topics import joint_states
 from localization_nodes.node_list import NodeSpec, Options, nodes_for
 from localization_nodes.processes import Processes
 from localization_nodes.recorder import Recorder
@@ -21,8 +22,10 @@ from localization_nodes.signals import stop_request
 from localization_tools.logs.bag_writer import BagWriter
 from localization_tools.logs.folder import TRUTH_FILE
 from localization_tools.logs.recording import SITE_FILE
+from localization_tools.logs.tag_places import write_true_tags
 from localization_tools.logs.tum import write_tum
 from localization_tools.simulator.live import HEADING, simulator_for, stage_site
+from localization_tools.simulator.world import World
 
 RECORDED = (*topics.INPUTS, topics.FILTERED, topics.TF, topics.DIAGNOSTICS, topics.GROUND_TRUTH)
 
@@ -46,7 +49,9 @@ def record_drive(site: Site, bag: Path, duration: float) -> Array:
         Processes(bag / LOG_FILE) as nodes,
     ):
         site = stage_site(site, bag / SITE_FILE, Path(ports))
-        recorder = Recorder(node, writer, RECORDED)
+        stock = World(site).stock
+        joints = [joint_states(mount) for mount in site.root.section("mounts")]
+        recorder = Recorder(node, writer, [*RECORDED, *joints])
 
         def record(seconds: float, done: Callable[[], bool] = lambda: False) -> None:
             end = time.monotonic() + seconds
@@ -75,6 +80,7 @@ def record_drive(site: Site, bag: Path, duration: float) -> Array:
     # The time that the processes took to start is not the filter's to answer for.
     first = max(int(np.searchsorted(truth[:, 0], live[0, 0])) - 1, 0)
     write_tum(bag / TRUTH_FILE, truth[first:])
+    write_true_tags(bag, stock)
     return live
 
 

@@ -1,24 +1,42 @@
 """The simulator on a ROS graph, with the site's devices emulated on pseudo-terminals."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from antenna_mount.settings import read_mounts
+from localization_core.errors import InputError
 from localization_core.files import write_atomically
 from localization_core.section import Section
 from localization_core.site import Site
-from localization_nodes.node_list import DRIVERS, NodeSpec, Options, Program, node_spec
+from localization_nodes.node_list import NodeSpec, Options, Program, node_spec
 from localization_tools.emulators import make_emulator
+from localization_tools.emulators.base import Emulator
+from localization_tools.emulators.mount import make_mount_emulator
+from localization_tools.emulators.mount.mechanism import Mechanism
 from localization_tools.emulators.port import EmulatedPort
+from localization_tools.emulators.rfid import make_reader_emulator
+from localization_tools.emulators.ublox import UbloxEmulator
 from localization_tools.simulator.world import World
 from pose_fusion import load_site
-from uwb_tdoa.settings import read_settings
+from rfid_localization import settings as rfid_settings
+from rfid_localization.measurements import TagRead
+from uwb_tdoa import settings as uwb_settings
 
 HEADING = "# A simulated site: its ports were emulated.\n"
 """The first line of what `stage_site` writes."""
+
+
+class _Device(NamedTuple):
+    """`section` is the `device` of the entry `name` in the site's section `kind`."""
+
+    kind: str
+    name: str
+    section: Section
 
 
 def simulator_for(site: Site, options: Options) -> NodeSpec:
@@ -27,24 +45,79 @@ def simulator_for(site: Site, options: Options) -> NodeSpec:
 
 
 def stage_site(site: Site, path: Path, ports: Path) -> Site:
-    """Copy `site` to `path` with every port moved into the folder `ports`, clear of any real device."""
+    """Copy `site` to `path` with every port moved into the folder `ports`, clear of any real device.
+
+    Its `tag_map` moves there too and starts empty, so that no simulated tag is saved into a real map.
+    """
+    rfid = site.root.section("rfid")
+    moved = {
+        device.section.span("port"): f"{device.kind}{number if device.name else ''}"
+        for number, device in enumerate(_devices(site))
+    }
+    if "tag_map" in rfid:
+        moved[rfid.span("tag_map")] = "tag_map.json"
     text = site.text
-    devices = {radio: site.root.section(radio).section("device") for radio in DRIVERS}
-    spans = [(device.span("port"), radio) for radio, device in devices.items() if "port" in device]
-    for (start, end), radio in sorted(spans, reverse=True):
-        text = text[:start] + json.dumps(str(ports / radio), ensure_ascii=False) + text[end:]
+    for (start, end), name in sorted(moved.items(), reverse=True):
+        text = text[:start] + json.dumps(str(ports / name), ensure_ascii=False) + text[end:]
     with write_atomically(path) as file:
         file.write(HEADING + text.removeprefix(HEADING))
     return load_site(path)
 
 
+def _devices(site: Site) -> Iterator[_Device]:
+    """Every one of the site. Any other than a serial one would be the real thing, so it is refused."""
+    root = site.root
+    owners = [("uwb", "", root.section("uwb")), ("imes", "", root.section("imes"))]
+    for kind, entries in (
+        ("imes", root.section("imes").section("receivers")),
+        ("mounts", root.section("mounts")),
+        ("rfid", root.section("rfid").section("readers")),
+    ):
+        owners += [(kind, name, entries.section(name)) for name in entries]
+    for kind, name, owner in owners:
+        if "device" in owner:
+            if "port" not in owner.section("device"):
+                remedy = "name a serial device in its place, or remove it"
+                raise owner.error("device", "has no port, so it cannot be emulated", remedy)
+            yield _Device(kind, name, owner.section("device"))
+
+
 def _build(site: Site, seed: int, clock: Callable[[], float]) -> tuple[World, list[EmulatedPort]]:
-    world, uwb = World(site, seed), site.root.section("uwb")
-    if "device" not in uwb:
-        raise uwb.error("device", "is missing, so there is no tag to emulate", "add one, with type and port")
-    device = uwb.section("device")
-    boot = partial(make_emulator, device, read_settings(uwb), world.uwb_paths, np.random.default_rng(seed))
-    return world, [EmulatedPort(_link(device), boot, clock)]
+    world, devices = World(site, seed), list(_devices(site))
+    if not devices:
+        raise InputError("has no device to emulate", "give a radio one, with type and port", file=site.path)
+    mounts = read_mounts(site.root.section("mounts"))
+    mechanisms = {name: make_mount_emulator(mount) for name, mount in mounts.items() if mount.device}
+
+    def boot(device: _Device) -> Emulator:
+        section = site.root.section(device.kind)
+        if device.kind == "uwb":
+            return make_emulator(device.section, uwb_settings.read_settings(section), world.uwb_paths, rng)
+        if device.kind == "imes":
+            return UbloxEmulator(world.imes_signals, world.satellite_fix)
+        if device.kind == "mounts":
+            return mechanisms[device.name].power_up()
+        return _reader(
+            device.name, rfid_settings.read_settings(section).readers[device.name], world, mechanisms
+        )
+
+    rng = np.random.default_rng(seed)
+    return world, [EmulatedPort(_link(one.section), partial(boot, one), clock) for one in devices]
+
+
+def _reader(
+    name: str, reader: rfid_settings.ReaderSettings, world: World, mechanisms: Mapping[str, Mechanism]
+) -> Emulator:
+    """Its antennas point where the emulated servos truly are, not where they were told to be."""
+
+    def answers(t: float, port: int, power_dbm: float) -> tuple[TagRead, ...]:
+        if port not in reader.antennas:
+            return ()
+        mechanism = mechanisms.get(reader.antennas[port].mount or "")
+        return world.tag_reads(t, name, port, power_dbm, mechanism.positions(t) if mechanism else {})
+
+    assert reader.device is not None
+    return make_reader_emulator(reader.device, answers)
 
 
 def _link(device: Section) -> Path:

@@ -8,6 +8,7 @@ import numpy as np
 
 from localization_core.geometry import Array, mounted
 from localization_tools.simulator.chance import chance
+from localization_tools.simulator.rooms import Room
 from uwb_tdoa.measurements import Difference, DifferenceRound, Range, RangeRound
 from uwb_tdoa.settings import UwbSettings
 
@@ -34,14 +35,16 @@ _LOG_ECHO_DETOUR = (math.log(ECHO_DETOUR[0]), math.log(ECHO_DETOUR[1]))
 DROPOUT = 0.03
 DROPOUT_BLOCKED = 0.3
 MIN_REACH = 25.0  # metres
+DOORWAY = 2.0  # metres beyond the room over which the anchors are lost
 ROUND_ANCHORS = 8  # a round has time slots for so many
 
 
 class UwbRadio:
     """The same seed, time and pose always give the same paths. Thread-safe."""
 
-    def __init__(self, settings: UwbSettings, seed: int) -> None:
-        self._settings, self._seed = settings, seed
+    def __init__(self, settings: UwbSettings, seed: int, room: Room | None = None) -> None:
+        """With a `room`, its walls stop the signals."""
+        self._settings, self._seed, self._room = settings, seed, room
         self._ids = list(settings.anchors)
         self.anchors: Array = np.array(list(settings.anchors.values()))
         self._reach = likely_reach(self.anchors)
@@ -72,6 +75,7 @@ class UwbRadio:
         lengths = self._scale * distances + self._settings.sigma * error + blocked * detour + echo
 
         fading = (distances / self._reach) ** 8  # next to nothing until the last fifth of the reach
+        fading += self._room.outside(antenna) / DOORWAY if self._room else 0.0
         heard = rng.random(count) > np.where(blocked, DROPOUT_BLOCKED, DROPOUT) + fading
         return {self._ids[i]: max(float(d), 0.0) for i, d in zip(near[heard], lengths[heard], strict=True)}
 

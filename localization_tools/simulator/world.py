@@ -2,21 +2,33 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
-from localization_core.geometry import Array, wrap
+from imes_localization import settings as imes_settings
+from imes_localization.measurements import SatelliteFix, Signal
+from localization_core.geometry import Array, Point, wrap
 from localization_core.measurements import Measurement, Odometry
 from localization_core.site import Site
-from localization_tools.simulator.route import FigureOfEight, Route
+from localization_tools.simulator.imes import ImesRadio
+from localization_tools.simulator.rooms import Room, rooms_of
+from localization_tools.simulator.route import FigureOfEight, Route, Tour
+from localization_tools.simulator.tags import Tags, TagSite
 from localization_tools.simulator.uwb import UwbRadio, difference_round, range_round
 from localization_tools.simulator.wheels import Wheels
+from rfid_localization.measurements import TagRead
 from uwb_tdoa.settings import read_settings
 
 ODOMETRY_RATE = 20.0  # Hz; also that of the truth
 UWB_RATE = 10.0  # Hz, the most that a DWM1001 gives
 UWB_DELAY = 0.013  # seconds; real sensors do not tick together
+IMES_RATE = 1.0  # Hz, as a u-blox M8 is shipped
+IMES_DELAY = 0.031
+
+_OPEN_FLOOR = np.array([(x, y, 0.0) for x in (-5.0, 5.0) for y in (-3.0, 3.0)])
+"""Stands in for the landmarks of a site that has none."""
 
 
 class World:
@@ -26,11 +38,37 @@ class World:
     """
 
     def __init__(self, site: Site, seed: int = 0, *, route: Route | None = None) -> None:
-        """Without a `route` the robot drives, or flies, a figure of eight among the anchors."""
-        self._uwb = UwbRadio(read_settings(site.root.section("uwb")), seed)
-        self._route = route or FigureOfEight(self._uwb.anchors, site.robot)
+        """Without a `route` the robot tours the rooms, or makes a figure of eight in the only one."""
+        if site.robot.motion not in ("odometry", "constant_velocity"):
+            remedy = "the simulator knows odometry and constant_velocity"
+            raise site.root.section("robot").error("motion", "cannot be simulated", remedy)
+        uwb = read_settings(site.root.section("uwb")) if "uwb" in site.root else None
+        imes = imes_settings.read_settings(site.root.section("imes")) if "imes" in site.root else None
+        tags = TagSite(site)
+        anchors = np.array(list(uwb.anchors.values()) if uwb else [])
+        transmitters = np.array([one.position for one in imes.transmitters.values()] if imes else [])
+        radios = [places for places in (anchors, transmitters, tags.landmarks) if len(places)] or [
+            _OPEN_FLOOR
+        ]
+        rooms = rooms_of(radios)
+
+        landmarks, robot = np.vstack(radios), site.robot
+        self._route = route or (
+            Tour(rooms, landmarks, robot) if rooms[1:] else FigureOfEight(landmarks, robot)
+        )
         self._wheels = Wheels(self._route, seed)
         self._has_odometry = site.robot.motion == "odometry"
+        self._uwb = UwbRadio(uwb, seed, rooms[0] if rooms[1:] else None) if uwb else None
+        self._imes = ImesRadio(imes, self._route, seed) if imes and imes.transmitters else None
+        device = imes.receivers[imes.level_receiver].device if imes else None
+        self._imes_rate = device.rate if device and device.rate else IMES_RATE
+        store = Room.around(tags.landmarks) if len(tags.landmarks) else rooms[0]
+        self._tags = Tags(tags, store, self._route, seed)
+
+    @property
+    def stock(self) -> Mapping[str, Point]:
+        """Where the RFID tags are that the site file does not list."""
+        return self._tags.stock
 
     def truth(self, t: float) -> tuple[float, float, float, float]:
         """x, y, z and yaw of the base in the map."""
@@ -44,13 +82,30 @@ class World:
     def uwb_paths(self, t: float) -> dict[str, float]:
         """The length of the radio path, errors included, to each anchor that is heard; nearest first."""
         t = max(t, 0.0)
-        return self._uwb.paths(t, np.array(self.truth(t)))
+        return self._uwb.paths(t, np.array(self.truth(t))) if self._uwb else {}
+
+    def imes_signals(self, t: float) -> tuple[Signal, ...]:
+        """What the IMES receiver hears."""
+        return self._imes.signals(t) if self._imes else ()
+
+    def satellite_fix(self, t: float) -> SatelliteFix | None:
+        """The same receiver's own fix; None indoors."""
+        return self._imes.satellite_fix(t) if self._imes else None
+
+    def tag_reads(
+        self, t: float, reader: str, port: int, power_dbm: float, positions: Mapping[str, float]
+    ) -> tuple[TagRead, ...]:
+        """One round of a reader. `positions` are those of the axes of the antenna's mount, if it has one."""
+        return self._tags.read(t, reader, port, power_dbm, positions)
 
     def measurements(self, duration: float, *, tdoa: bool = False) -> Iterator[Measurement]:
         """Everything that the site's robot senses, in order of time, made as it is asked for."""
         make_round = difference_round if tdoa else range_round
         rounds = (make_round(t, self.uwb_paths(t)) for t in _stamps(duration, UWB_RATE, UWB_DELAY))
-        streams: list[Iterator[Measurement]] = [filter(None, rounds)]
+        streams: list[Iterator[Measurement]] = [filter(None, rounds), self._tags.inventories(duration)]
+        if self._imes:
+            epochs = partial(_stamps, duration, self._imes_rate, IMES_DELAY)
+            streams += [map(self._imes.epoch, epochs()), filter(None, map(self.satellite_fix, epochs()))]
         if self._has_odometry:
             streams.append(map(self.odometry, _stamps(duration, ODOMETRY_RATE)))
         return iter(heapq.merge(*streams, key=lambda measurement: measurement.t))

@@ -10,8 +10,8 @@ from localization_core.site import parse_site
 from localization_tools.cli import main
 from localization_tools.planner.floor import Floor, hull
 from localization_tools.planner.plan import make_plan, summary
-from localization_tools.simulator import demo_site_text
 from localization_tools.simulator.uwb import difference_round, range_round
+from support.hall import HALL
 from uwb_tdoa.fix import Fixer
 from uwb_tdoa.settings import read_settings
 
@@ -33,7 +33,7 @@ def test_the_centre_of_a_square_has_the_textbook_bound():
 
 
 def test_the_bound_is_the_scatter_of_real_fixes():
-    site, tag, rng = parse_site(demo_site_text()), (1.0, 7.0, 0.45), np.random.default_rng(0)
+    site, tag, rng = parse_site(HALL), (1.0, 7.0, 0.45), np.random.default_rng(0)
     plan, uwb = make_plan(site), read_settings(site.root.section("uwb"))
     for layer, make, noise in zip(plan.layers, (range_round, difference_round), (0.1, 0.0707), strict=True):
         fixer = Fixer(uwb, height=tag[2])
@@ -62,7 +62,7 @@ def test_the_missing_corner_is_proposed():
 
 
 def test_proposals_keep_away_from_other_anchors_and_each_lowers_the_error():
-    plan = make_plan(parse_site(demo_site_text()), add=2)
+    plan = make_plan(parse_site(HALL), add=2)
     layer = plan.layers[0]
     for place in plan.proposals["anchor"]:
         assert 2.4 <= place[2] <= 3.4

@@ -10,16 +10,17 @@ from localization_core import Odometry
 from localization_core.geometry import Pose2, mounted
 from localization_core.site import parse_site
 from localization_tools.cli import main
-from localization_tools.simulator import World, demo_site_text, simulate
+from localization_tools.simulator import World, simulate
+from support.hall import HALL
 from uwb_tdoa import DifferenceRound
 from uwb_tdoa.settings import read_settings
 
-DEMO = parse_site(demo_site_text())
+DEMO = parse_site(HALL)
 UWB = read_settings(DEMO.root.section("uwb"))
 
 
 def site_with(robot):
-    return parse_site(demo_site_text().replace("motion: odometry", robot))
+    return parse_site(HALL.replace("motion: odometry", robot))
 
 
 def site_of(anchors):

@@ -12,16 +12,17 @@ from localization_core.site import parse_site, read_site
 from localization_tools.cli import main
 from localization_tools.logs import Recording, open_recording
 from localization_tools.logs.folder import write_log
-from localization_tools.simulator import demo_site_text, simulate
+from localization_tools.simulator import simulate
 from localization_tools.survey.job import Survey, survey_recording
 from localization_tools.survey.site_text import rewrite
 from localization_tools.survey.wording import wrong_anchors
+from support.hall import HALL
 from uwb_tdoa.measurements import DifferenceRound
 from uwb_tdoa.settings import read_settings
 from uwb_tdoa.survey import Surveyed
 from uwb_tdoa.survey_model import Drive, Model, Signals, Wheels
 
-RIGHT = demo_site_text()
+RIGHT = HALL
 WRONG = RIGHT.replace("[13.8, 0.4, 2.4]", "[12.8, 1.4, 2.4]")
 MISTAKE = math.sqrt(2)
 
