@@ -21,7 +21,7 @@ MIN_SAMPLES = 8
 MIN_SPREAD = 0.08
 """Metres; the tip's spread along its narrowest axis. An arm of 0.25 m has it after half a turn."""
 AT_REST = 0.025
-"""Metres by which a row may miss a plane wave. Its curvature accounts for 0.01; more is the robot's motion."""
+"""Metres by which a row may miss a plane wave. Its curvature accounts for 0.01; more is motion."""
 SIGMA = 0.1
 """Of each component. Far more than the phases' noise, since the same phases are fused as arcs."""
 ERROR_LENGTH, ERROR_TAU = 1.0, 60.0

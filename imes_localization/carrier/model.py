@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imes_localization.carrier.arcs import Arc
-from imes_localization.carrier.correction import WAVELENGTH, Correction, pattern_at
+from imes_localization.carrier.correction import WAVELENGTH, Correction, pattern_at, within_a_cycle
 from imes_localization.carrier.links import Link
 from imes_localization.carrier.settings import CarrierSettings
 from imes_localization.hearing import sources
@@ -57,6 +57,7 @@ class PhaseObservation:
         self.t = t
         self.sources = tuple(tuple(dict.fromkeys(sources((r.a.transmitter, r.b.transmitter)))) for r in rows)
         self._values = np.array([row.value for row in rows])
+        self._cyclic = np.array([row.arc is None for row in rows])
         links = {_key(link): link for row in rows for link in (row.a, row.b)}
         keys = sorted(links)
         self._pairing = np.array([[(k == _key(r.b)) - (k == _key(r.a)) for k in keys] for r in rows], float)
@@ -76,6 +77,8 @@ class PhaseObservation:
         """See `Observation`."""
         paths, by_pose = zip(*(antenna.paths(pose) for antenna in self._antennas), strict=True)
         residual = self._values - np.concatenate(paths, -1) @ self._pairing.T - self._by_extras @ extras
+        if self._cyclic.any():  # seen from the side, a phase centre can carry a difference past half a cycle
+            residual = np.where(self._cyclic, within_a_cycle(residual), residual)
         return Linearization(residual, self._pairing @ np.concatenate(by_pose, -2), self._by_extras)
 
 

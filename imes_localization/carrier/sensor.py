@@ -57,7 +57,8 @@ class CarrierSensor:
         if epoch.receiver not in (self._first, self._settings.second_receiver):
             return [], ()
         links, corrupt = self._listener.links(epoch)
-        pairs, rows = self._across_receivers(epoch, links), []
+        pairs = self._across_receivers(epoch, links)
+        rows: list[Row] = []
         if epoch.receiver == self._first:
             pairs += self._across_transmitters(links)
             rows += self._within_arrays(links)
