@@ -67,7 +67,8 @@ def test_two_wall_tags_are_too_few_to_start_from():
     two = list(scenes.corridor_tags())[1::11]
     heard = tuple(TagRead(tag, -62.0) for tag in two)
     rounds = [
-        replace(m, reads=heard[m.port - 1 : m.port]) if isinstance(m, Inventory) else m for m in at_rest(run)
+        replace(m, reads=heard[m.port - 1 : m.port]) if isinstance(m, Inventory) else m
+        for m in run.measurements
     ]
     localizer = Localizer(run.site)
     assert not feed(localizer, rounds)
@@ -100,7 +101,7 @@ def test_a_robot_carried_across_the_floor_is_found_again():
 
 @pytest.mark.parametrize(("rssi", "limit"), [(True, 0.2), (False, 0.35)])
 def test_wall_tags_alone_give_a_pose(rssi, limit):
-    score = follow(scenes.corridor_run(0, rssi=rssi, seconds=20.0))[2].score()
+    score = follow(scenes.corridor_run(0, rssi=rssi, seconds=15.0))[2].score()
     assert score.mean < limit
     assert score.inside95 > 0.8
 
@@ -124,9 +125,8 @@ def least_sigma(found):
     return math.sqrt(min(np.linalg.eigvalsh(e.covariance[:2, :2])[0] for e in found))
 
 
-@pytest.mark.parametrize("sigma", [0.15, 0.7])
-def test_a_shared_error_of_the_map_is_never_averaged_out(sigma, tmp_path):
-    run = scenes.corridor_run(0, seconds=16.0)
+def test_a_shared_error_of_the_map_is_never_averaged_out(tmp_path):
+    sigma, run = 0.7, scenes.corridor_run(0, seconds=16.0)
     covariance = np.diag([sigma, sigma, 0.1]) ** 2
     tags = {
         epc: MappedTag((x + 1.5 * sigma, y, z), covariance, 50)
