@@ -11,7 +11,7 @@ SITE_VERSION = 1
 MAX_SITE_BYTES = 4 * 2**20
 """Room for some 80,000 anchors."""
 
-MOTIONS = ("odometry", "constant_velocity")
+MOTIONS = ("odometry", "constant_velocity", "steps")
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,9 @@ from pose_fusion.sensors import make_motion, make_sensors
 from pose_fusion.smoother import smooth
 from pose_fusion.timeline import Timeline
 from pose_fusion.tracker import Tracker
+from pose_fusion.walking.front_end import FrontEnd
+from pose_fusion.walking.measurements import Imu, MagneticField
+from pose_fusion.walking.settings import read_walker
 
 FIXED_HEIGHT_VARIANCE = 1e-6
 """Reported for a height that is not estimated, since consumers invert the covariance."""
@@ -42,6 +45,10 @@ class Localizer:
         self.landmarks: Mapping[Source, Point] = {
             s: p for one in self._sensors for s, p in one.landmarks.items()
         }
+        self._walker = FrontEnd(
+            read_walker(site.root.section("walker")),
+            lambda subject, what: self._health.event(subject, what, self._timeline.now),
+        )
         self._guard = ClockGuard()
         self._smoothed: list[Estimate] = []
         self._begin()
@@ -54,6 +61,8 @@ class Localizer:
         """
         if isinstance(measurement, InitialPose):
             self._timeline.given = _checked(measurement)
+        elif isinstance(measurement, Imu | MagneticField):
+            return self._walk(measurement) if self._site.robot.motion == "steps" else None
         elif self._motion.leads(measurement):
             return self._lead(measurement)
         else:
@@ -105,6 +114,12 @@ class Localizer:
         self._timeline = Timeline(Tracker(self._motion, self.landmarks, smooth=self._smooth), self._on_final)
         self._timeline.given = self._site.robot.initial_pose
 
+    def _walk(self, sample: Imu | MagneticField) -> Estimate | None:
+        reckoning, compass = self._walker.add(sample)
+        if compass is not None:
+            self._timeline.observe(compass)
+        return None if reckoning is None else self._lead(reckoning)
+
     def _lead(self, sample: Measurement) -> Estimate | None:
         if not (abs(sample.t) < MAX_TIME and self._motion.is_valid(sample)):
             what = "dropped a message with NaN, a huge value or a bad quaternion"
@@ -149,7 +164,7 @@ class Localizer:
                 )
 
     def _on_final(self, tracker: Tracker) -> None:
-        if tracker.sample and tracker.move and tracker.move.guessed:
+        if isinstance(tracker.sample, Odometry) and tracker.move and tracker.move.guessed:
             self._health.event("odometry", "ignored a jump, as when the base restarts", tracker.sample.t)
         for observation, fit in tracker.fits:
             sigmas = np.sqrt(fit.variance).tolist()

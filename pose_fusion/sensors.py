@@ -11,12 +11,16 @@ from localization_core.section import Section
 from localization_core.site import Site, read_site
 from pose_fusion.constant_velocity import ConstantVelocity
 from pose_fusion.motion import Motion
+from pose_fusion.walking.motion import Steps
+from pose_fusion.walking.settings import read_walker
 from pose_fusion.wheel_odometry import WheelOdometry
+from rfid_localization.active.sensor import make_active_sensor
 from rfid_localization.navigation.sensor import make_tag_sensor
 from uwb_tdoa.sensor import make_uwb_sensor
 
 SENSORS: list[tuple[str, Callable[[Section], Sensor | None]]] = [
     ("uwb", make_uwb_sensor),
+    ("active_rfid", make_active_sensor),
     ("rfid", make_tag_sensor),
     ("imes", make_imes_sensor),
     ("imes", make_carrier_sensor),
@@ -26,6 +30,7 @@ SENSORS: list[tuple[str, Callable[[Section], Sensor | None]]] = [
 MOTIONS: dict[str, Callable[[float | None, float | None], Motion]] = {
     "odometry": WheelOdometry,
     "constant_velocity": ConstantVelocity,
+    "steps": Steps,
 }
 
 
@@ -38,7 +43,8 @@ def load_site(path: Path | str) -> Site:
 
 def make_sensors(site: Site) -> list[Sensor]:
     """A measurement model for each radio that the site has."""
-    site.root.allow("version", "robot", "mounts", *dict(SENSORS))
+    site.root.allow("version", "robot", "walker", "mounts", *dict(SENSORS))
+    read_walker(site.root.section("walker"))
     read_mounts(site.root.section("mounts"))
     made = (make(site.root.section(name)) for name, make in SENSORS if name in site.root)
     return [sensor for sensor in made if sensor is not None]

@@ -88,21 +88,23 @@ class Tracker:
 
     def _fuse(self, observation: Observation) -> None:
         sighting = Sighting(observation, self._reckoned)
+        placing = any(observation.sources)  # a compass has none, and can neither find a place nor doubt one
         if not self.bank:
-            self.watch = self.watch.after(sighting, None, None)
+            self.watch = self.watch.after(sighting, None, None) if placing else self.watch
             return
         factor, distrust = self.trust.noise_factor(observation), self.trust.distrust(observation)
         results = [update(belief, observation, factor, distrust) for belief in self.bank]
         best, fit = results[0]
         if len(results) == 1:
-            self.slip = self.slip.after(self.bank[0], best, self._motion.pooling)
+            if placing:
+                self.slip = self.slip.after(self.bank[0], best, self._motion.pooling)
             self.bank = (blame(best),)
         else:
             self.bank = hypotheses.weighed(
                 [blame(b) for b, _ in results], [f.log_likelihood for _, f in results]
             )
         self.trust = self.trust.after(observation, fit)
-        self.watch = self.watch.after(sighting, fit, best)
+        self.watch = self.watch.after(sighting, fit, best) if placing else self.watch
         self.fits += ((observation, fit),)
 
     def _nothing_new(self) -> bool:

@@ -39,7 +39,7 @@ class Trust(NamedTuple):
         """By how much to widen the variance of each row."""
         strain = self.strain.get
         worst: list[float] = [
-            max(STRAIN_TOLERATED, *[strain(source, 1.0) for source in row]) for row in observation.sources
+            max([STRAIN_TOLERATED] + [strain(source, 1.0) for source in row]) for row in observation.sources
         ]
         return np.array(worst) / STRAIN_TOLERATED
 
