@@ -49,7 +49,11 @@ class Linearization(NamedTuple):
 
 
 class Observation(Protocol):
-    """One measurement joined with what the site file knows, ready to compare with any pose."""
+    """One measurement joined with what the site file knows, ready to compare with any pose.
+
+    It may have an attribute `coarse`: a vaguer but straighter observation of the same measurement, from which
+    the filter starts if the sharp ones give no fix.
+    """
 
     @property
     def t(self) -> float:

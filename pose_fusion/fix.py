@@ -27,6 +27,8 @@ INFLATION = 4.0
 MAX_SIGMA = 0.5
 """A fix less certain than this share of its distance to the landmarks is too bent for a Gaussian."""
 MAX_PLACES = 4
+MAX_SPREAD = 200.0
+"""Metres. A fix that is less certain says nothing about a site."""
 
 HEADROOM = 2.0
 """Metres above the highest landmark, or below the floor, beyond which a fix is an echo. On the ground the low
@@ -129,6 +131,7 @@ class Window:
         best = candidates[0]
         reach = max(float(np.linalg.norm(marks - best.pose[:YAW], axis=1).mean()), 2.0)
         vague = best.covariance[:2, :2].trace() / INFLATION > (MAX_SIGMA * reach) ** 2
+        vague = vague and not self._is_straight(best)
         places = max(Counter(float(candidate.pose[YAW]) for candidate in candidates).values())
         if rows < MIN_INLIERS:
             return "too few measurements have arrived"
@@ -145,6 +148,13 @@ class Window:
                 shrink = np.array([1.0, 1.0, reach / math.sqrt(candidate.covariance[2, 2]), 1.0])
                 candidate.covariance[:] *= np.outer(shrink, shrink)
         return None
+
+    def _is_straight(self, candidate: Candidate) -> bool:
+        """Whether the rows name a place outright, as a satellite fix does. Then no spread bends them."""
+        spread = math.sqrt(candidate.covariance[:2, :2].trace())
+        steps = spread * np.vstack((np.eye(2, POSE), -np.eye(2, POSE)))
+        slopes = self._linearize(candidate.pose + steps)[1][..., :2]
+        return spread < MAX_SPREAD and np.allclose(slopes, slopes[0])
 
     def _starts(self, marks: Array) -> Array:
         """The middle of the landmarks and a ring round them, so that both sides of any line are tried."""

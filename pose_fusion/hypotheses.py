@@ -20,7 +20,7 @@ EVIDENCE = 0.5
 """The share of a log-likelihood that counts. Real errors repeat, and a dropped hypothesis never returns."""
 HOPELESS = 9.0
 """A hypothesis this far below the best in log-weight (1 in 8000) is dropped."""
-SAME = 0.5
+SAME = 1.5
 """Two hypotheses within this squared Mahalanobis distance have become one."""
 ONE_PLACE = 1.0
 """Metres. Hypotheses this close are one place: their headings swing the base round the antenna."""

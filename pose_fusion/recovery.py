@@ -83,6 +83,11 @@ class Watch(NamedTuple):
         full = last - first >= WINDOW_SECONDS or len(self.sightings) == WINDOW_SIGHTINGS
         return full and last > max(self.last_attempt, t - WINDOW_AGE)
 
+    def coarse(self) -> "Watch":
+        """The same with only the coarse forms of the observations, for those that offer one."""
+        forms = ((getattr(s.observation, "coarse", None), s.reckoned) for s in self.sightings)
+        return self._replace(sightings=tuple(Sighting(*form) for form in forms if form[0] is not None))
+
     def window(self, now: tuple[float, Pose2], motion: Motion, noise_factors: Mapping[str, float]) -> Window:
         """The newest sightings, as few as will do: older ones may be from before the robot was carried."""
         chosen: list[Sighting] = []

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from antenna_mount.settings import read_mounts
 from imes_localization.carrier.sensor import make_carrier_sensor
-from imes_localization.sensor import make_imes_sensor
+from imes_localization.sensor import check_body, make_imes_sensor
 from localization_core.observation import Sensor
 from localization_core.section import Section
 from localization_core.site import Site, read_site
@@ -46,6 +46,7 @@ def make_sensors(site: Site) -> list[Sensor]:
     site.root.allow("version", "robot", "walker", "mounts", *dict(SENSORS))
     read_walker(site.root.section("walker"))
     read_mounts(site.root.section("mounts"))
+    check_body(site)
     made = (make(site.root.section(name)) for name, make in SENSORS if name in site.root)
     return [sensor for sensor in made if sensor is not None]
 

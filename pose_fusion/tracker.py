@@ -95,9 +95,9 @@ class Tracker:
         factor, distrust = self.trust.noise_factor(observation), self.trust.distrust(observation)
         results = [update(belief, observation, factor, distrust) for belief in self.bank]
         best, fit = results[0]
+        if placing:
+            self.slip = self.slip.after(self.bank[0], best, self._motion.pooling)
         if len(results) == 1:
-            if placing:
-                self.slip = self.slip.after(self.bank[0], best, self._motion.pooling)
             self.bank = (blame(best),)
         else:
             self.bank = hypotheses.weighed(
@@ -119,6 +119,8 @@ class Tracker:
                 self.recovered = t, float(np.linalg.norm(found[0].pose[:3] - self.bank[0].mean[:3]))
         else:
             solved, self._tried = window.solve(self._landmarks), len(self.watch.heard())
+            if isinstance(solved, str) and (coarse := self.watch.coarse()).is_due(t, tracking=False):
+                solved = coarse.window((t, self._reckoned), self._motion, {}).solve(self._landmarks)
             found, doubt, reason = ([], 0.0, solved) if isinstance(solved, str) else (solved, 0.0, "")
         self.watch = self.watch._replace(last_attempt=t, doubt=doubt, reason=reason)
         if found:
