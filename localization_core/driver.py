@@ -4,8 +4,17 @@ from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 from localization_core.findings import Finding
+from localization_core.section import Section
 
 Event_co = TypeVar("Event_co", covariant=True)
+
+_LOWEST_BAUD, _HIGHEST_BAUD = 300, 12_000_000
+"""The range of USB serial adapters."""
+
+
+def read_baud(device: Section, shipped: int) -> int:
+    """The `baud` of a device whose own limits are not known."""
+    return device.integer("baud", shipped, low=_LOWEST_BAUD, high=_HIGHEST_BAUD)
 
 
 @dataclass(frozen=True)
@@ -27,7 +36,7 @@ class Driver(Protocol[Event_co]):
         """
 
     def stop(self) -> None:
-        """Begin to leave the device quiet. The link goes on stepping until `stopped`, for a second at most."""
+        """Begin to leave the device quiet. The link steps on until `stopped`, for a second at most."""
 
     @property
     def stopped(self) -> bool:

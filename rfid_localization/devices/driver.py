@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
+from localization_core.conversation import Script
 from localization_core.driver import Output
 from localization_core.findings import Finding, Level
 from rfid_localization.devices.faults import AntennaError, HeatError, ReaderError, RefusalError, SilenceError
 from rfid_localization.devices.health import Health
-from rfid_localization.devices.line import Script
 from rfid_localization.devices.m100 import M100
 from rfid_localization.devices.module import Module
 from rfid_localization.devices.r2000 import R2000
@@ -58,8 +58,12 @@ class ReaderDriver:
         self._port_rests = dict.fromkeys(schedule.ports, -math.inf)
         self._rest_until = self._temperature_due = -math.inf
         self._hot = False
-        self._script = self._converse()
-        self.stopped = False
+        self._line.script = self._converse()
+
+    @property
+    def stopped(self) -> bool:
+        """See `Driver.stopped`."""
+        return self._line.stopped
 
     @property
     def finding(self) -> Finding:
@@ -69,14 +73,13 @@ class ReaderDriver:
     def step(self, data: bytes, now: float) -> Output[Inventory]:
         """See `Driver.step`."""
         self._line.receive(data, now)
-        request = next(self._script, None)
-        self.stopped = request is None
-        rounds, self._rounds = tuple(self._rounds), []
-        return Output((request,) if request else (), rounds)
+        output = self._line.advance(self._rounds)
+        self._rounds.clear()
+        return output
 
     def stop(self) -> None:
         """See `Driver.stop`."""
-        self._script = self._leave()
+        self._line.script = self._leave()
 
     def _leave(self) -> Script[None]:
         with suppress(SilenceError):

@@ -1,15 +1,10 @@
 """Requests and their answers, written as scripts that read from top to bottom."""
 
-from collections.abc import Callable, Generator
-from typing import TypeVar
+from collections.abc import Callable
 
+from localization_core.conversation import Conversation, Script
 from rfid_localization.devices.faults import SilenceError
 from rfid_localization.devices.framing import Frame, Framer, Framing
-
-Result = TypeVar("Result")
-
-Script = Generator[bytes, None, Result]
-"""Advanced once a step; yields the bytes to send in that step, or `b""`."""
 
 REPLY_TIME = 0.35
 """Seconds. The longest reply takes 0.27 s at 9600 bit/s, and a write to flash is said to take 0.1 s."""
@@ -18,11 +13,11 @@ _GAP = 0.1
 """Seconds without a byte after which a frame will not be finished. USB adapters pause for 16 ms."""
 
 
-class Line:
+class Line(Conversation):
     """What has come from the reader in this step, for the script that is waiting for it."""
 
     def __init__(self, framing: Framing) -> None:
-        self.now = 0.0
+        super().__init__()
         self._framer = Framer(framing)
         self._frames: list[Frame] = []
         self._last_byte = 0.0
@@ -41,11 +36,7 @@ class Line:
 
     def listen(self, request: bytes, seconds: float, last: Callable[[Frame], bool]) -> Script[Frame | None]:
         """Send, then show each frame to `last`. Returns the one it accepts, or None when the time is up."""
-        deadline = self.now + seconds
-        yield request
-        while not (found := next(filter(last, self._frames), None)) and self.now < deadline:
-            yield b""
-        return found
+        return self.until(lambda: next(filter(last, self._frames), None), seconds, request)
 
     def ask(
         self,

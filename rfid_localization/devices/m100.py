@@ -2,9 +2,10 @@
 
 import math
 
+from localization_core.conversation import Script
 from rfid_localization.devices.faults import ReaderError
 from rfid_localization.devices.framing import Frame
-from rfid_localization.devices.line import Line, Script
+from rfid_localization.devices.line import Line
 from rfid_localization.devices.m100_codec import DIALECTS, NO_TAG, Command, parse_tag
 from rfid_localization.devices.module import QUIET_ATTEMPTS, Burst, Module
 from rfid_localization.devices.settings import DeviceSettings

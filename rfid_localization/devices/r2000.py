@@ -1,8 +1,9 @@
 """Modules with the Impinj R2000 that speak the "A0" protocol, such as Rodinbell's and Invelion's."""
 
+from localization_core.conversation import Script
 from rfid_localization.devices.faults import AntennaError, ReaderError, RefusalError, SilenceError
 from rfid_localization.devices.framing import Frame
-from rfid_localization.devices.line import Line, Script
+from rfid_localization.devices.line import Line
 from rfid_localization.devices.module import QUIET_ATTEMPTS, Burst, Module
 from rfid_localization.devices.r2000_codec import FRAMING, Code, Command, End, encode, parse_inventory
 from rfid_localization.devices.settings import R2000_LOWEST_TEMPORARY, DeviceSettings

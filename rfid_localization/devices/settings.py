@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from localization_core.driver import read_baud
 from localization_core.section import Section
 
-_BAUD, _LOWEST_BAUD, _HIGHEST_BAUD = 115_200, 300, 12_000_000
-"""As all three families are shipped, and the range of USB serial adapters."""
+_BAUD = 115_200
+"""As all three families are shipped."""
 
 _ROUND_TIME = 0.1
 """Seconds. A few passes over a few dozen tags, in which a sweeping antenna turns by some degrees."""
@@ -115,7 +116,7 @@ def read_device(section: Section) -> DeviceSettings:
     return DeviceSettings(
         type=name,
         port=section.text("port"),
-        baud=section.integer("baud", _BAUD, low=_LOWEST_BAUD, high=_HIGHEST_BAUD),
+        baud=read_baud(section, _BAUD),
         region=section.choice("region", model.regions),
         round_time=round_time,
         max_round_time=section.number("max_round_time", _MAX_ROUND_TIME, low=round_time, high=10.0),

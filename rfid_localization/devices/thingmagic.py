@@ -2,9 +2,10 @@
 
 import struct
 
+from localization_core.conversation import Script
 from rfid_localization.devices.faults import AntennaError, HeatError, ReaderError, SilenceError
 from rfid_localization.devices.framing import Frame
-from rfid_localization.devices.line import REPLY_TIME, Line, Script
+from rfid_localization.devices.line import REPLY_TIME, Line
 from rfid_localization.devices.module import QUIET_ATTEMPTS, Burst, Module
 from rfid_localization.devices.settings import DeviceSettings
 from rfid_localization.devices.tally import Tally

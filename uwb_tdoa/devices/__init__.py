@@ -4,16 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from localization_core.driver import Driver
+from localization_core.driver import Driver, read_baud
 from localization_core.section import Section
 from uwb_tdoa.devices import dwm1001, dwm3001_cli, loco, uci
 from uwb_tdoa.measurements import UwbRound
 from uwb_tdoa.settings import UwbSettings
 
 __all__ = ["DeviceSettings", "read_device"]
-
-_LOWEST_BAUD, _HIGHEST_BAUD = 300, 12_000_000
-"""The range of USB serial adapters."""
 
 
 class Device(Protocol):
@@ -58,6 +55,6 @@ def read_device(section: Section, settings: UwbSettings) -> DeviceSettings:
     return DeviceSettings(
         type=name,
         port=section.text("port"),
-        baud=section.integer("baud", device.BAUD, low=_LOWEST_BAUD, high=_HIGHEST_BAUD),
+        baud=read_baud(section, device.BAUD),
         make_driver=device.configure(section, settings),
     )

@@ -87,13 +87,13 @@ class _Dwm1001Driver(ScriptedDriver):
             elif report.ranges:
                 self._heard.add(_Cue.RANGES)
                 # One round after a long gap is no recovery: that is how a resting tag reports.
-                if self._last_round is None or self._now - self._last_round < _QUIET:
+                if self._last_round is None or self.now - self._last_round < _QUIET:
                     self._say(Level.OK, "the DWM1001 is ranging")
                 else:
                     self._complain()
-                self._last_round = self._now
+                self._last_round = self.now
                 ranges = (Range(self._ids.name(entry.address), entry.range) for entry in report.ranges)
-                yield RangeRound(self._now, tuple(ranges))
+                yield RangeRound(self.now, tuple(ranges))
 
     def _complain(self) -> None:
         if self._is_tag:
@@ -136,13 +136,13 @@ class ShellDriver(_Dwm1001Driver):
         """Returns when the module has left the shell, as after a restart, or has long sent nothing."""
         self._streaming = True
         yield command
-        heard = self._now
-        while self._now - heard < _GIVE_UP:
+        heard = self.now
+        while self.now - heard < _GIVE_UP:
             if (yield from self._wait(_QUIET, _Cue.RANGES)):
-                heard = self._now
+                heard = self.now
             elif (yield from self._wait(_ANSWER, _Cue.PROMPT, _PROBE)):
                 if _Cue.RANGES in self._heard:
-                    heard = self._now
+                    heard = self.now
                 self._complain()
             else:
                 self._say(Level.WARN, "the DWM1001 fell silent and is being started again. Check its power")
@@ -170,17 +170,17 @@ class TlvDriver(_Dwm1001Driver):
             previous, self._latest = self._latest, report
             # The module repeats its latest update until it has a new one, so the first is of unknown age.
             if report != previous and report.ranges:
-                self._changed = self._now
+                self._changed = self.now
             if not report.from_tag or previous not in (None, report):
                 yield from self._rounds([report])
 
     def _converse(self) -> Script:
         rebooted = False
         while True:
-            self._changed = self._now
+            self._changed = self.now
             while (yield from self._wait(_ANSWER, _Cue.REPORT, LOC_GET)):
                 rebooted = False
-                if self._now - self._changed > _QUIET:
+                if self.now - self._changed > _QUIET:
                     self._complain()
                 yield from self._wait(_POLL)
             if rebooted:

@@ -104,19 +104,19 @@ class CliDriver(ScriptedDriver):
                 if record.range is not None
             )
             if ranges:
-                self._last_range = self._now
+                self._last_range = self.now
                 self._say(Level.OK, "the DWM3001CDK is ranging")
-                yield RangeRound(self._now, ranges)
+                yield RangeRound(self.now, ranges)
 
     def _converse(self) -> Script:
-        self._last_range = self._now
+        self._last_range = self.now
         while True:
             answered = yield from self._wait(_ANSWER, _Cue.DONE, _STOP)
             answered |= yield from self._wait(_ANSWER, _Cue.DONE, self._start)
             ran = False
             while (yield from self._wait(self._quiet, _Cue.REPORT)):
                 ran = True
-                if self._now - self._last_range > self._quiet:
+                if self.now - self._last_range > self._quiet:
                     self._say(Level.WARN, _NO_PEERS)
             if ran:
                 self._say(

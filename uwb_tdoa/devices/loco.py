@@ -70,9 +70,9 @@ class LocoDriver(ScriptedDriver):
                 self._heard.add(_Cue.PACKET)
                 # When the host is late and frames come in a heap, the sniffer's clock says how old each is.
                 age = elapsed(frames[-1].rx, frame.rx) / TICKS_PER_SECOND
-                rounds += self._builder.add(frame, packet, max(self._now - age, self._last_step))
-        self._last_step = self._now
-        for done in rounds + self._builder.flush(self._now):
+                rounds += self._builder.add(frame, packet, max(self.now - age, self._last_step))
+        self._last_step = self.now
+        for done in rounds + self._builder.flush(self.now):
             self._heard.add(_Cue.ROUND)
             self._say(Level.OK, "the Loco sniffer is measuring differences")
             yield done

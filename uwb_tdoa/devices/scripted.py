@@ -1,9 +1,10 @@
-"""A base for drivers whose conversation reads best from top to bottom: ask, wait, ask again."""
+"""A base for the UWB drivers whose scripts wait for cues in a device's text."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator
 from enum import Enum
 
+from localization_core.conversation import Conversation
 from localization_core.driver import Output
 from localization_core.findings import Finding, Level
 from uwb_tdoa.measurements import UwbRound
@@ -15,27 +16,23 @@ Script = Iterator[bytes]
 """Advanced once a step; yields the frame to send in that step, or nothing as `b""`."""
 
 
-class ScriptedDriver(ABC):
+class ScriptedDriver(Conversation, ABC):
     """`_receive` decodes and notes cues in `_heard`; the scripts `_converse` and `_leave` wait for them."""
 
     def __init__(self, device: str) -> None:
+        super().__init__()
         self.finding = Finding(Level.WARN, SUBJECT, f"waiting for the {device}")
-        self.stopped = False
-        self._now = 0.0
         self._heard: set[Enum] = set()
-        self._script = self._converse()
+        self.script = self._converse()
 
     def step(self, data: bytes, now: float) -> Output[UwbRound]:
         """See `Driver.step`."""
-        self._now = now
-        rounds = tuple(self._receive(data))
-        frame = next(self._script, None)
-        self.stopped = frame is None
-        return Output((frame,) if frame else (), rounds)
+        self.now = now
+        return self.advance(tuple(self._receive(data)))
 
     def stop(self) -> None:
         """See `Driver.stop`."""
-        self._script = self._leave()
+        self.script = self._leave()
 
     @abstractmethod
     def _receive(self, data: bytes) -> Iterator[UwbRound]:
@@ -57,8 +54,4 @@ class ScriptedDriver(ABC):
     ) -> Generator[bytes, None, bool]:
         """Send a frame, then wait until `cue` is heard afresh (True) or the time is up (False)."""
         self._heard -= {cue}
-        deadline = self._now + seconds
-        yield send
-        while cue not in self._heard and self._now < deadline:
-            yield b""
-        return cue in self._heard
+        return (yield from self.until(lambda: cue in self._heard, seconds, send))
