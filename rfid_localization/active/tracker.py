@@ -58,7 +58,8 @@ class TagTracker:
         elif level.tag not in self.tags and len(self.tags) >= self._max_tags:
             self._note(level, f"hears tags beyond the {self._max_tags} that are followed; raise max_tags")
         else:
-            particles = self.tags[level.tag] = self.tags.pop(level.tag, None) or self._start(level)
+            particles = self.tags.pop(level.tag) if level.tag in self.tags else self._start(level)
+            self.tags[level.tag] = particles
             return particles.add(level)
         return None
 
