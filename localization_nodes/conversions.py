@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from localization_core.measurements import InitialPose, Measurement, Odometry
-from localization_nodes import imes_messages, rfid_messages, topics
+from localization_nodes import imes_messages, imu_input, rfid_messages, topics
 from localization_nodes.message_fields import MESSAGE_VERSION, check_version, seconds
 from uwb_tdoa.measurements import Difference, DifferenceRound, Range, RangeRound
 
@@ -78,6 +78,8 @@ FROM_MESSAGE: dict[str, Callable[[Any], Measurement]] = {
     topics.RFID_INVENTORY.type: rfid_messages.inventory,
     topics.IMES_EPOCHS.type: imes_messages.epoch,
     topics.SATELLITE_FIX.type: imes_messages.satellite_fix,
+    imu_input.IMU.type: imu_input.imu,
+    imu_input.MAGNETIC_FIELD.type: imu_input.magnetic_field,
 }
 """By type name. Outputs such as `amcl_pose` have these types too; `topics.py` tells them from inputs."""
 

@@ -9,9 +9,10 @@ from localization_core.findings import Finding, Level
 from localization_core.geometry import MAX_COORDINATE
 from localization_core.measurements import TICK_RATE, InitialPose, Measurement, Odometry, Tick
 from localization_nodes import parameters, topics
-from localization_nodes.base import RELIABLE, BaseNode
+from localization_nodes.base import BEST_EFFORT, RELIABLE, BaseNode
 from localization_nodes.diagnostics import Diagnostics
 from localization_nodes.display import Display
+from localization_nodes.imu_input import IMU, MAGNETIC_FIELD
 from localization_nodes.inputs import Inputs
 from localization_nodes.messages import stamp_at
 from localization_nodes.pose_output import PoseOutput
@@ -43,6 +44,9 @@ class EkfNode:
         if has_odometry:
             _refuse_feedback(node)
             self._inputs.expect("odometry", [topics.ODOM], self._on_odometry)
+        elif site.robot.motion == "steps":
+            self._inputs.expect("imu", [IMU], self._on_imu)
+            self._inputs.accept("compass", MAGNETIC_FIELD, self._on_radio, BEST_EFFORT)
         else:
             node.every(1 / TICK_RATE, self._on_timer)
         # Passive and active tags share a topic, and no round may count twice.
@@ -56,6 +60,9 @@ class EkfNode:
         self._odometry_frame = message.header.frame_id
         turn_rate = message.twist.twist.angular.z
         self._advance(odometry, message.header.stamp, turn_rate if abs(turn_rate) < MAX_TURN_RATE else 0.0)
+
+    def _on_imu(self, imu: Measurement, message: Any) -> None:
+        self._advance(imu, message.header.stamp, 0.0)
 
     def _on_timer(self) -> None:
         """Make every tick that has fallen due, as replay does; after a jump of the clock, only the newest."""

@@ -3,7 +3,6 @@
 import time
 from typing import Any, NamedTuple
 
-from rclpy.action import ActionServer, CancelResponse
 from rclpy.task import Future
 
 from antenna_mount.controller import Controller
@@ -12,19 +11,13 @@ from antenna_mount.settings import MountSettings
 from antenna_mount.sweep import Stroke, Sweep
 from indoor_localization.action import Sweep as SweepAction
 from localization_core.errors import InputError
+from localization_nodes.actions import conclude, linger, serve_action
 from localization_nodes.base import BaseNode
-from localization_nodes.message_fields import MESSAGE_VERSION
+from localization_nodes.message_fields import check_version
 from localization_nodes.mount_topics import sweep_action
-from localization_nodes.runner import spin_until
 
 _PERIOD = 0.05
 """Seconds between feedback messages, and the most by which a result is late."""
-
-_KEEP_RESULTS = 60
-"""Seconds. rclpy's 15 minutes would pile up thousands under a search that moves in small steps."""
-
-_FAREWELL = 0.2
-"""Seconds for the last result to leave a node that is ending."""
 
 
 class _Goal(NamedTuple):
@@ -35,27 +28,19 @@ class _Goal(NamedTuple):
 
 
 class SweepServer:
-    """Accepts every goal, because a rejection cannot carry a reason; a bad one is aborted at once instead."""
+    """Passes goals to the controller, and its progress back."""
 
     def __init__(self, node: BaseNode, mount: MountSettings, controller: Controller) -> None:
         self._node, self._axes, self._controller = node, list(mount.axes), controller
         self._goals: list[_Goal] = []
-        self._server = ActionServer(
-            node,
-            SweepAction,
-            sweep_action(mount.name),
-            self._execute,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
-            result_timeout=_KEEP_RESULTS,
-        )
+        self._server = serve_action(node, SweepAction, sweep_action(mount.name), self._execute)
         node.every(_PERIOD, self._tend)
 
     def close(self) -> None:
-        """Tell a waiting client that the node is ending. The node's executor must still be there."""
+        """Tell a waiting client that the node is ending."""
         self._controller.interrupt("the mount node is ending")
         if self._goals:
-            end = time.monotonic() + _FAREWELL
-            spin_until(self._node, lambda: time.monotonic() > end)
+            linger(self._node)
 
     async def _execute(self, handle: Any) -> Any:
         try:
@@ -86,20 +71,14 @@ class SweepServer:
         return {"axes": self._axes, "positions": positions, "passes": passes % 2**32}
 
     def _conclude(self, handle: Any, ending: Ending, passes: int) -> Any:
-        if ending.outcome == Outcome.DONE:
-            handle.succeed()
-        elif handle.is_cancel_requested:
-            handle.canceled()
-        else:
-            handle.abort()
+        conclude(handle, succeeded=ending.outcome == Outcome.DONE)
         return SweepAction.Result(
             outcome=int(ending.outcome), message=ending.message, **self._progress(passes)
         )
 
 
 def _sweep_of(goal: Any) -> Sweep:
-    if goal.version > MESSAGE_VERSION:
-        raise InputError(f"the goal has version {goal.version}", "upgrade indoor_localization")
+    check_version(goal)
     count = len(goal.axes)
     if len(set(goal.axes)) < count:
         raise InputError("an axis is named twice", "name each once")

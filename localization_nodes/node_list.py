@@ -15,6 +15,7 @@ from localization_core.errors import InputError
 from localization_core.section import Section
 from localization_core.site import Site
 from localization_nodes import topics
+from rfid_localization.mapping import carried_readers
 from rfid_localization.settings import read_settings
 
 PACKAGE = "indoor_localization"
@@ -80,7 +81,7 @@ class _Job(NamedTuple):
 
     executable: str
     name: str = ""
-    parameters: Mapping[str, str] = {}
+    parameters: Mapping[str, str | bool] = {}
 
 
 def mount_node_name(mount: str) -> str:
@@ -128,6 +129,9 @@ def nodes_for(site: Site, options: Options) -> list[NodeSpec]:
         "active_tag_node": "active_rfid" in site.root,
     }
     jobs = [_Job(executable) for executable, wanted in estimators.items() if wanted]
+    if carried_readers(site):
+        # A replay must leave the map as it found it, since the EKF reads that file.
+        jobs.append(_Job("tag_finder_node", parameters={} if options.drivers else {"save_map": False}))
     if options.drivers:
         jobs += [job for name, drivers in DRIVERS.items() for job in drivers(site.root.section(name))]
     if not jobs:

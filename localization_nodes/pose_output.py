@@ -12,7 +12,7 @@ from localization_nodes.parameters import Frames
 from pose_fusion.results import Estimate
 
 _AXES = (0, 1, 2, 5)
-_CELLS = np.array([[6 * row + column for column in _AXES] for row in _AXES])
+COVARIANCE_CELLS = np.array([[6 * row + column for column in _AXES] for row in _AXES])
 """Where the covariance of x, y, z and yaw lies in a ROS pose's, which also has roll and pitch."""
 
 
@@ -40,7 +40,7 @@ class PoseOutput:
         message = self._filtered
         message.header.stamp = stamp
         set_pose(message.pose.pose, estimate.x, estimate.y, estimate.z, estimate.yaw)
-        message.pose.covariance[_CELLS] = estimate.covariance
+        message.pose.covariance[COVARIANCE_CELLS] = estimate.covariance
         self._pose_is_new = True
         if self._filtered_publisher.get_subscription_count():
             set_point(message.twist.twist.linear, *estimate.velocity)

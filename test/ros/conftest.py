@@ -4,6 +4,8 @@ from contextlib import closing
 
 import pytest
 
+from localization_nodes.processes import command
+
 
 @pytest.fixture
 def graph(tmp_path):
@@ -12,6 +14,19 @@ def graph(tmp_path):
 
     with running("probe", []) as node, closing(Graph(node, tmp_path)) as started:
         yield started
+
+
+@pytest.fixture
+def start(graph):
+    """Starts one entry of a node list, with the arguments that `indoor-loc run` gives it."""
+
+    def start_node(spec):
+        words = command(spec)
+        return graph.start(
+            spec.program.name, *words[words.index("--ros-args") + 1 :], namespace=spec.namespace
+        )
+
+    return start_node
 
 
 @pytest.fixture

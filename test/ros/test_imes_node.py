@@ -1,5 +1,6 @@
 """From emulated receivers and recordings through the IMES node to DDS."""
 
+import json
 import math
 from types import SimpleNamespace
 
@@ -9,12 +10,14 @@ from imes_localization.measurements import Broadcast, Epoch, SatelliteFix, Signa
 from localization_core.errors import InputError
 from localization_core.findings import Level
 from localization_core.site import parse_site
-from localization_nodes import imes_messages
-from localization_nodes.conversions import seconds
+from localization_nodes import imes_messages, topics
+from localization_nodes.message_fields import seconds
+from localization_nodes.node_list import Options, nodes_for
 from localization_nodes.topics import BROADCAST_FIX, IMES_EPOCHS, SATELLITE_FIX
 from localization_tools.emulators import ublox_output
 from localization_tools.emulators.port import EmulatedPort
 from localization_tools.emulators.ublox import UbloxEmulator
+from pose_fusion import load_site
 
 HALL = Broadcast(35.68, 139.76, 0.0, 40.0, 1, 0, 2**33 - 1, True)
 OUTDOORS = SatelliteFix(12.5, 35.5, 139.25, 60.0, 4.0)
@@ -114,6 +117,26 @@ def test_a_recording_plays_once_at_its_own_pace(graph, tmp_path):
     epochs = list(map(imes_messages.epoch, heard))
     assert [epoch.signals[0].cn0 for epoch in epochs] == [30, 31, 32, 33, 34]
     assert epochs[-1].t - epochs[0].t == pytest.approx(0.4, abs=0.01)
+
+
+@pytest.mark.ros
+def test_the_levels_that_a_receiver_hears_give_a_pose_through_the_ekf(graph, ros, start, tmp_path):
+    places = {173: (0, 0, 2.5), 174: (6, 0, 2.5), 175: (6, 5, 2.5), 176: (0, 5, 2.5)}
+    site = {
+        "path_loss": {"at_1m": 54, "exponent": 3, "sigma": 2},
+        "device": {"type": "ublox", "port": str(tmp_path / "receiver"), "rate": 5},
+        "transmitters": {f"t{prn}": {"prn": prn, "position": place} for prn, place in places.items()},
+    }
+    (tmp_path / "site.yaml").write_text(json.dumps({"version": 1, "imes": site}))
+    signals = [Signal(prn, 54 - 30 * math.log10(math.dist(at, (4.2, 1.5, 0)))) for prn, at in places.items()]
+    ros.ParkedRobot(graph).anchors = []
+    poses = graph.listen(topics.FILTERED)
+    with EmulatedPort(tmp_path / "receiver", lambda: UbloxEmulator(lambda _: signals)):
+        for spec in nodes_for(load_site(tmp_path / "site.yaml"), Options()):
+            start(spec)
+        graph.wait_for("a pose", lambda: ros.is_near(poses, (4.2, 1.5), 0.5))
+        graph.wait_for_status("ekf_node: pose", Level.OK)
+    assert graph.statuses.get("ekf_node: imes topic", (Level.OK,))[0] == Level.OK  # though gps/fix is silent
 
 
 @pytest.mark.ros

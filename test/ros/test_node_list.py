@@ -43,10 +43,16 @@ imes: {receivers: {one: {}, two: {device: {type: ublox, port: b}}}}
 """
     )
     specs = {spec.name: spec for spec in nodes_for(site, Options())}
-    assert list(specs) == ["ekf_node", "mount_head", "rfid_007", "imes_node"]
+    assert list(specs) == ["ekf_node", "tag_finder_node", "mount_head", "rfid_007", "imes_node"]
     assert specs["mount_head"].program.name == "mount_node"
     assert {"__node:=rfid_007", 'reader:="007"'} <= set(command(specs["rfid_007"]))
-    assert [spec.name for spec in nodes_for(site, Options(drivers=False))] == ["ekf_node"]
+    _, replaying = nodes_for(site, Options(drivers=False))
+    assert replaying.name == "tag_finder_node" and replaying.parameters["save_map"] is False
+
+
+def test_readers_that_are_fixed_to_the_building_follow_active_tags_and_map_none():
+    site = parse_site("version: 1\nrfid: {readers: {door: {}}}\nactive_rfid: {readers: {door: [0, 0, 1]}}")
+    assert [spec.name for spec in nodes_for(site, Options())] == ["ekf_node", "active_tag_node"]
 
 
 def test_options_reach_every_node(tmp_path):
