@@ -10,7 +10,7 @@ import numpy as np
 
 from localization_core.geometry import Array
 from localization_core.observation import ExtraState
-from pose_fusion.extras import Extras, Memory, is_calibration
+from pose_fusion.extras import Extras, Indices, Memory, is_calibration
 from pose_fusion.motion import POSE, Motion, Move
 from pose_fusion.smoother import Corrected, Marked, Predicted, Resized, Started, Trail
 
@@ -37,11 +37,11 @@ class Belief(NamedTuple):
         decay = np.exp(extras.per_second * move.dt + extras.per_metre * step.travelled)
         mean = self.mean * decay
         mean[:first] = step.mean
-        jacobian = np.diag(decay)
+        jacobian = extras.identity * decay
         jacobian[:first, :first] = step.jacobian
         covariance = jacobian @ self.covariance @ jacobian.T
         covariance[:first, :first] += step.noise * scaling
-        covariance.flat[:: len(mean) + 1] += extras.noise(mean, decay, move.dt)
+        covariance.reshape(-1)[:: len(mean) + 1] += extras.noise(mean, decay, move.dt)
         trail = self.trail and Trail(self.trail, Predicted(step.jacobian, decay))
         odometer = self.odometer + step.travelled
         return Belief(mean, covariance, extras, self.last_used, self.log_weight, trail, odometer)
@@ -62,17 +62,17 @@ class Belief(NamedTuple):
             self.odometer,
         )
 
-    def carrying(self, states: Sequence[ExtraState], now: float) -> tuple["Belief", list[int]]:
+    def carrying(self, states: tuple[ExtraState, ...], now: float) -> tuple["Belief", Indices]:
         """The belief with these extra states in it, and where they are."""
         belief = self
         try:
-            where = [self.extras.index[state] for state in states]
+            where = self.extras.where(states)
         except KeyError:
             belief = self._resized(states, now)
-            where = [belief.extras.index[state] for state in states]
+            where = belief.extras.where(states)
         last_used = belief.last_used.copy()
         last_used[where] = now
-        return belief._replace(last_used=last_used), where
+        return Belief(*belief[:3], last_used, *belief[4:]), where
 
     def marked(self, t: float) -> "Belief":
         """The same belief, with a note for the smoother that an estimate is wanted here."""
@@ -113,7 +113,7 @@ class Belief(NamedTuple):
 def start(
     motion: Motion, pose: Array, covariance: Array, earlier: Belief | None, trail: Trail | None
 ) -> Belief:
-    """A belief at `pose` that has the calibration of an `earlier` one but none of its opinion of the place."""
+    """A belief at `pose` with the calibration of an `earlier` one, but not its opinion of the place."""
     size = POSE + len(motion.sigmas)
     mean = np.concatenate((pose, np.zeros(len(motion.sigmas))))
     full = np.diag(np.concatenate((np.zeros(POSE), motion.sigmas**2)))

@@ -1,8 +1,8 @@
 """Finding the one landmark that is biased or was moved, and undoing its pull on the pose.
 
 A landmark's offset has a narrow prior, which keeps the pose sharp while all is well, and spreads a real fault
-over pose and calibration. So when the data contradict that prior it is exchanged for a wide one. For a Gaussian
-this can be done after the fact, exactly: it is an update with the (negative) difference of the two precisions.
+over pose and calibration. So when the data contradict that prior it is exchanged for a wide one. For a
+Gaussian this can be done after the fact: it is an update with the (negative) difference of the precisions.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ def blame(belief: Belief) -> Belief:
     explained = extras.presumed - belief.covariance.diagonal()
     excess = belief.mean * belief.mean - CONTRADICTION**2 * explained
     # An offset that has hardly been observed, or is not presumed small, cannot be contradicted.
-    suspects = np.flatnonzero((excess > 0) & (explained > 0.01 * extras.presumed))
+    (suspects,) = ((excess > 0) & (explained > 0.01 * extras.presumed)).nonzero()
     if not len(suspects):
         return belief
     i = max(suspects.tolist(), key=lambda k: belief.mean[k] ** 2 / explained[k])

@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from localization_core.geometry import Array
 from localization_core.observation import ExtraState
 
+Indices = NDArray[np.intp]
 Memory = Mapping[ExtraState, tuple[float, float]]
 """Mean and variance of calibration that is not being carried."""
 
@@ -20,7 +22,7 @@ CAPACITY = 80
 CALMEST, WILDEST = -2.0, 4.0
 """Bounds on the logarithm of what skew does to a variance."""
 UNSETTLED = 100.0
-"""Seconds in which a faulty landmark's offset may change by its own size: the error of a moved landmark depends
+"""Seconds in which a faulty landmark's offset may change by its own size: a moved landmark's error depends
 on the direction to it, and an obstacle may leave."""
 
 
@@ -40,14 +42,19 @@ class Extras:
         sound = [may_be_faulty(state) and state not in faulty for state in self.states]
         self.presumed = self._variances * ([False] * first + sound)
         """The prior variance of each landmark's offset that is still presumed small; 0 for other states."""
+        self.identity = np.eye(first + len(self.states))
         self.per_second = np.array([0.0] * first + [-1 / state.tau for state in self.states])
         self.per_metre = np.array([0.0] * first + [-1 / state.length for state in self.states])
+
+    def where(self, states: tuple[ExtraState, ...]) -> Indices:
+        """Their places in the whole state. Raises `KeyError` if one is not carried."""
+        return np.fromiter(map(self.index.__getitem__, states), np.intp, len(states))
 
     def noise(self, mean: Array, decay: Array, dt: float) -> Array:
         """The variance that each state gains in a step, which depends on where it is now."""
         spread = self._variances * np.exp(np.minimum(np.maximum(self.skews * mean, CALMEST), WILDEST))
-        noise: Array = spread * (1 - decay * decay) + mean * mean * (self._unsettled * dt)
-        return noise
+        noise: Array = spread * (1 - decay * decay)
+        return noise + mean * mean * (self._unsettled * dt) if self.faulty else noise
 
     def prior(self, state: ExtraState) -> tuple[float, float]:
         """Mean and variance with which a state enters."""

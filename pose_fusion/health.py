@@ -1,13 +1,12 @@
 """Putting the state of the filter, and what happened to its input, into words."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from localization_core.findings import Finding, Level
 from localization_core.observation import Source
 from pose_fusion import hypotheses
 from pose_fusion.motion import YAW, Motion
-from pose_fusion.results import Residual
 from pose_fusion.timeline import WINDOW
 from pose_fusion.tracker import Tracker
 
@@ -56,12 +55,14 @@ class Health:
         if now != before:
             self._skew[sensor] = now, t - now, count + 1 if abs(t - now) > WINDOW else 0
 
-    def count(self, residual: Residual) -> None:
-        """Note whether a row was used."""
-        for source in residual.sources:
-            share, rows, _ = self._rejected.get(source, (0.0, 0, 0.0))
-            rows = min(rows + 1, REJECTION_ROWS)
-            self._rejected[source] = share + ((not residual.used) - share) / rows, rows, residual.t
+    def count(self, t: float, sources: Sequence[tuple[Source, ...]], used: Sequence[bool]) -> None:
+        """Note which rows of an observation were used."""
+        rejected = self._rejected
+        for row, ok in zip(sources, used, strict=True):
+            for source in row:
+                share, rows, _ = rejected.get(source, (0.0, 0, 0.0))
+                rows += rows < REJECTION_ROWS
+                rejected[source] = share + ((not ok) - share) / rows, rows, t
 
     def findings(self, tracker: Tracker, motion: Motion) -> list[Finding]:
         """One finding for the pose, and one for each other subject that has something wrong."""
@@ -106,8 +107,8 @@ class Health:
                 yield (
                     "clock",
                     (
-                        f"{sensor} stamps are {abs(offset):.1f} s {side} the robot's; synchronise the clocks, "
-                        "and set use_sim_time on all nodes or on none"
+                        f"{sensor} stamps are {abs(offset):.1f} s {side} the robot's; "
+                        "synchronise the clocks, and set use_sim_time on all nodes or on none"
                     ),
                 )
 
@@ -141,8 +142,9 @@ def _placed(tracker: Tracker) -> tuple[Level, str] | None:
         return Level.ERROR, f"lost: most measurements contradict the pose, and {tracker.watch.reason}"
     if not tracker.located or not hypotheses.agree(tracker.bank, slice(0, 2), hypotheses.ONE_PLACE):
         return Level.WARN, (
-            f"{'uncertain' if tracker.located else 'no pose yet'}: more than one place fits, as when the landmarks "
-            "in view lie on one line; drive a curve, give an initial pose, or add a landmark off that line"
+            f"{'uncertain' if tracker.located else 'no pose yet'}: more than one place fits, "
+            "as when the landmarks in view lie on one line; "
+            "drive a curve, give an initial pose, or add a landmark off that line"
         )
     return None
 

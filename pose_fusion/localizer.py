@@ -33,8 +33,8 @@ MAX_GIVEN_SIGMA = 100.0
 class Localizer:
     """Fuses the measurements of one robot. Deterministic: it reads no clock and draws no random number.
 
-    With `smooth` it keeps the whole run for `smoothed`; otherwise its memory is bounded. `on_residual` is told
-    of every row once its fate is final, which is about a second after it was measured.
+    With `smooth` it keeps the whole run for `smoothed`; otherwise its memory is bounded. `on_residual` is
+    told of every row once its fate is final, which is about a second after it was measured.
     """
 
     def __init__(
@@ -56,8 +56,8 @@ class Localizer:
     def add(self, measurement: Measurement) -> Estimate | None:
         """Take the next measurement to arrive.
 
-        The newest odometry (or tick, without odometry) returns an estimate once there is a position. Bad data is
-        dropped and shows in `findings`; only a bad `InitialPose` raises `InputError`.
+        The newest odometry (or tick, without odometry) returns an estimate once there is a position. Bad
+        data is dropped and shows in `findings`; only a bad `InitialPose` raises `InputError`.
         """
         if isinstance(measurement, InitialPose):
             self._timeline.given = _checked(measurement)
@@ -132,6 +132,7 @@ class Localizer:
         if verdict is Verdict.RESTART:
             self.finish()
             self._smoothed = self.smoothed() if self._smooth else []
+            self._sensors = make_sensors(self._site)  # some remember the round before
             self._begin()
             self._health.event(
                 "clock", "started afresh because time went back, as when a bag loops", sample.t
@@ -157,7 +158,11 @@ class Localizer:
             for source in observed.unknown:
                 self._health.heard_unknown(source, measurement.t if now is None else now)
             for sources in observed.impossible:
-                self._report(Residual(measurement.t, sensor.name, sources, math.nan, math.nan, used=False))
+                self._health.count(measurement.t, [sources], [False])
+                if self._on_residual is not None:
+                    self._on_residual(
+                        Residual(measurement.t, sensor.name, sources, math.nan, math.nan, False)
+                    )
             if observed.observation is not None and not self._timeline.observe(observed.observation):
                 self._health.event(
                     sensor.name, "dropped a measurement stamped too far from the robot's time", now
@@ -167,16 +172,12 @@ class Localizer:
         if isinstance(tracker.sample, Odometry) and tracker.move and tracker.move.guessed:
             self._health.event("odometry", "ignored a jump, as when the base restarts", tracker.sample.t)
         for observation, fit in tracker.fits:
-            sigmas = np.sqrt(fit.variance).tolist()
-            for row in zip(
-                observation.sources, fit.residual.tolist(), sigmas, fit.used.tolist(), strict=True
-            ):
-                self._report(Residual(observation.t, observation.kind, *row))
-
-    def _report(self, residual: Residual) -> None:
-        self._health.count(residual)
-        if self._on_residual is not None:
-            self._on_residual(residual)
+            used = fit.used.tolist()
+            self._health.count(observation.t, observation.sources, used)
+            if self._on_residual is not None:
+                sigmas = np.sqrt(fit.variance).tolist()
+                for row in zip(observation.sources, fit.residual.tolist(), sigmas, used, strict=True):
+                    self._on_residual(Residual(observation.t, observation.kind, *row))
 
     def _estimate(self, sample: Measurement, tracker: Tracker) -> Estimate:
         pose, covariance = hypotheses.moments(tracker.bank)

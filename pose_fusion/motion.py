@@ -64,7 +64,7 @@ class Motion(Protocol):
 
     @property
     def pooling(self) -> Array:
-        """(n, n) over its states: row i averages the states whose corrections show that i's noise is too low."""
+        """(n, n) over its states: row i averages those whose corrections show that i's noise is too low."""
 
     @property
     def unproven(self) -> float:

@@ -19,6 +19,8 @@ WINDOW_SECONDS, WINDOW_ROWS = 0.6, 8
 """A window reaches back until it has this much of both."""
 WINDOW_AGE, WINDOW_SIGHTINGS = 30.0, 40
 """It never reaches back further than either of these."""
+ENOUGH_ROWS = 50
+"""A fast radio's window is thinned to about so many; more would only repeat the same errors."""
 RETRY = 0.5
 """Seconds between two attempts at a fix."""
 
@@ -98,6 +100,7 @@ class Watch(NamedTuple):
                 break
             chosen.append(sighting)
             rows += len(sighting.observation.sources)
+        chosen = chosen[:: max(1, rows // ENOUGH_ROWS)]
         return Window(chosen, now, motion, self.sound.calibration() if self.sound else {}, noise_factors)
 
 

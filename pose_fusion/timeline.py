@@ -61,7 +61,7 @@ class Timeline:
         return True
 
     def lead(self, sample: Measurement) -> bool:
-        """Put a sample of the leading stream, at most `WINDOW` late, in its place. True if it is the newest."""
+        """Put a leading sample, at most `WINDOW` late, in its place. True if it is the newest."""
         i = bisect_left(self._times, sample.t)
         newest = i == len(self._times)
         if not newest and self._times[i] == sample.t:

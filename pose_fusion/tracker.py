@@ -1,7 +1,6 @@
 """The filter's whole step: predict, update, watch, and start again when needed."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 
 import numpy as np
 
@@ -22,7 +21,9 @@ from pose_fusion.update import Fit, update
 BLIND = 2.0
 """Seconds. Inside a longer move the robot's path is unknown, unless it stood still."""
 NEAR = 0.2
-"""Seconds from the end of such a move, or before the first sample, within which observations still count."""
+"""Seconds before the end of such a move, or the first sample, within which observations still count."""
+PROMPT = 0.01
+"""Seconds. Without odometry to tell, so short a move is lost in the noise and not worth a second prediction."""
 
 
 class Tracker:
@@ -52,7 +53,8 @@ class Tracker:
         self, sample: Measurement, observations: Sequence[Observation], given: InitialPose | None
     ) -> "Tracker":
         """Advance to `sample`, fusing each observation, in order, where the robot was at its time."""
-        new = copy(self)
+        new = object.__new__(Tracker)  # as copy.copy, in a tenth of the time
+        new.__dict__.update(self.__dict__)
         new.sample, new.fits = sample, ()
         new.move = None if self.sample is None else self._motion.move(self.sample, sample, self.move)
         new._advance(sample.t, new.move or Move(0.0), observations, given)
@@ -68,7 +70,8 @@ class Tracker:
         for observation in observations:
             if blind and t - observation.t > NEAR:
                 continue
-            reached = 1.0 if blind else 1.0 - (t - observation.t) / move.dt
+            at_once = blind or (self._motion.wander > 0 and t - observation.t <= PROMPT)
+            reached = 1.0 if at_once else 1.0 - (t - observation.t) / move.dt
             self._predict(move, done, reached)
             self._fuse(observation)
             done = reached

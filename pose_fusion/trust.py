@@ -37,22 +37,25 @@ class Trust(NamedTuple):
 
     def distrust(self, observation: Observation) -> Array:
         """By how much to widen the variance of each row."""
-        strain = self.strain.get
-        worst: list[float] = [
-            max([STRAIN_TOLERATED] + [strain(source, 1.0) for source in row]) for row in observation.sources
-        ]
-        return np.array(worst) / STRAIN_TOLERATED
+        distrust = [1.0] * len(observation.sources)
+        for i, row in enumerate(observation.sources):
+            for source in row:
+                if (strain := self.strain.get(source, 1.0) / STRAIN_TOLERATED) > distrust[i]:
+                    distrust[i] = strain
+        return np.array(distrust)
 
     def after(self, observation: Observation, fit: Fit) -> "Trust":
         """Learn from one observation. Rejected rows never raise the noise level: that would open the gate."""
         strain, excess = dict(self.strain), 0.0
         rows = zip(observation.sources, fit.squared.tolist(), fit.noise_share.tolist(), strict=True)
         for sources, squared, share in rows:
-            if squared <= GATE**2:
-                excess += share * (min(squared, CLIP) - CLIPPED_MEAN)
+            counted = GATE**2
+            if squared <= counted:
+                counted = squared
+                excess += share * ((squared if squared < CLIP else CLIP) - CLIPPED_MEAN)
             for source in sources:
                 before = strain.get(source, 1.0)
-                strain[source] = before + STRAIN_RATE * (min(squared, GATE**2) - before)
+                strain[source] = before + STRAIN_RATE * (counted - before)
         factor = self.noise_factor(observation) * math.exp(NOISE_RATE * excess)
         factor = min(max(factor, NOISE_FACTORS[0]), NOISE_FACTORS[1])
         return Trust({**self.noise_factors, observation.kind: factor}, strain)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from localization_core.geometry import Array
 from localization_core.observation import Linearization, Observation
 from pose_fusion.belief import Belief
+from pose_fusion.extras import Indices
 from pose_fusion.motion import POSE
 
 DEGREES = 6.0
@@ -17,8 +18,8 @@ GATE = 4.0
 LINEAR_WITHIN = 0.3
 """Metres of uncertainty up to which the curvature of a model is not worth computing."""
 ONSET, MAX_JUMP = 2.3, 6.0
-"""Standard deviations between which a residual may be the start or end of a one-sided error. Beyond them it is
-an outlier, or the track is lost."""
+"""Standard deviations between which a residual may be the start or end of a one-sided error. Beyond them it
+is an outlier, or the track is lost."""
 JUMP_SHARE = 0.5
 """Of the squared jump, what is granted as variance at once; a real jump is seen again and gets the rest."""
 _LEFT_OUT = 1e9
@@ -50,7 +51,7 @@ class Fit(NamedTuple):
 def update(
     belief: Belief, observation: Observation, noise_factor: float, distrust: Array
 ) -> tuple[Belief, Fit]:
-    """Fuse an observation. `noise_factor` scales its noise; `distrust` (1 or more) weighs single rows down."""
+    """Fuse an observation. `noise_factor` scales its noise; `distrust` (1 or more) weighs rows down."""
     belief, where = belief.carrying(observation.extras, observation.t)
     linear = observation.linearize(belief.mean[:POSE], belief.mean[where])
     residual = linear.residual
@@ -66,7 +67,8 @@ def update(
     variance = innovation.diagonal().copy()
     squared = residual * residual / variance
 
-    if squared.max() > ONSET**2 and (jump := _jump(belief, residual, jacobian, variance)):
+    surprising = max(squared.tolist()) > ONSET**2
+    if surprising and (jump := _jump(belief, residual, jacobian, variance)):
         i, added = jump
         covariance = belief.covariance.copy()
         covariance[i, i] += added
@@ -76,7 +78,8 @@ def update(
         squared = residual * residual / variance
 
     widening = np.maximum((DEGREES + squared) / (DEGREES + 1), distrust)
-    widening[squared > GATE**2] = _LEFT_OUT
+    if surprising:
+        widening[squared > GATE**2] = _LEFT_OUT
     innovation.flat[:: len(residual) + 1] = variance * widening
     precision = np.linalg.inv(innovation) if len(residual) > 1 else np.reciprocal(innovation)
     fit = Fit(residual, variance, squared, noise.diagonal() / variance)
@@ -86,24 +89,22 @@ def update(
 def _jump(belief: Belief, residual: Array, jacobian: Array, variance: Array) -> tuple[int, float] | None:
     """The skewed state, if any, whose sudden change best explains the residuals, and the variance to give it.
 
-    An obstacle lengthens a path at once. Left to the ordinary process noise, the pose would take half the blame.
+    An obstacle lengthens a path at once. With ordinary process noise the pose would take half the blame.
     """
     weights = (residual * residual <= MAX_JUMP**2 * variance) / variance
     evidence = (residual * weights) @ jacobian
     jumps = evidence / (weights @ (jacobian * jacobian) + 1e-9)
     skews = belief.extras.skews
-    possible = (skews * jumps > 0) | (
-        (skews != 0) & (skews * (belief.mean + jumps) > -0.5)
-    )  # out, or back to zero
-    scores = possible * evidence * jumps
+    back_to_zero = (skews != 0) & (skews * (belief.mean + jumps) > -0.5)
+    scores = ((skews * jumps > 0) | back_to_zero) * evidence * jumps
     i = int(scores.argmax())
     return (i, JUMP_SHARE * float(jumps[i]) ** 2) if scores[i] > ONSET**2 else None
 
 
-def _curvature(belief: Belief, observation: Observation, linear: Linearization, where: list[int]) -> Array:
+def _curvature(belief: Belief, observation: Observation, linear: Linearization, where: Indices) -> Array:
     """The covariance of what linearising leaves out, from probes one sigma along each axis of the pose.
 
-    Without it, one anchor heard after a long outage would shrink a wide ellipse to a sliver in the wrong place.
+    Without it, one anchor heard after a long outage would shrink a wide ellipse to a misplaced sliver.
     """
     variances, axes = np.linalg.eigh(belief.covariance[:POSE, :POSE])
     probes = (axes * np.sqrt(np.maximum(variances, 0.0))).T

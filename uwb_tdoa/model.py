@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from uwb_tdoa.measurements import DifferenceRound, RangeRound
 from uwb_tdoa.settings import UwbSettings
 
 ANCHOR = "uwb anchor"
+RANGE, DIFFERENCE = "uwb range", "uwb difference"
 
 CALIBRATION_TAU = 36_000.0
 """Seconds. Antenna delays follow temperature, over hours."""
@@ -40,58 +42,54 @@ MULTIPATH_SKEW = 1.0
 SHARED_NOISE = 0.8
 """The share of a difference's noise that belongs to its two frames, and so recurs in other differences."""
 
+MAX_ROWS = 128
+"""Of one round; further rows are ignored. No module reports a quarter as many, and the cost is cubic."""
 MAX_RANGE = 2000.0
 """Metres; beyond the reach of any UWB link."""
 MARGIN = 5.0
 """Sigmas by which noise may carry a value past what geometry permits."""
 
 
-@dataclass(frozen=True, eq=False)
-class RangeObservation:
-    """range = (1 + scale) distance + shared offset + the anchor's offset + multipath."""
+Rows = tuple[tuple[str, ...], ...]
+"""The anchors of each row: one for a range, a and b for a difference."""
 
-    t: float
+
+class Layout(NamedTuple):
+    """All about a round that depends only on which anchors it names, and so recurs."""
+
+    kind: str
     sources: tuple[tuple[Source, ...], ...]
     extras: tuple[ExtraState, ...]
     noise: Array
-    values: Array
     anchors: Array
-    antenna: Point
-    by_offsets: Array
-    kind: str = "uwb range"
-
-    def linearize(self, pose: Array, extras: Array) -> Linearization:
-        """See `Observation`. The scale is the first extra state."""
-        distance, by_pose = distances(pose, self.antenna, self.anchors)
-        by_extras = np.empty((*distance.shape, len(extras)))
-        by_extras[...] = self.by_offsets
-        by_extras[..., 0] = distance
-        return Linearization(
-            self.values - distance - by_extras @ extras, by_pose * (1 + extras[0]), by_extras
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class DifferenceObservation:
-    """difference = path to b - path to a, where path = distance + the anchor's offset + multipath."""
-
-    t: float
-    sources: tuple[tuple[Source, ...], ...]
-    extras: tuple[ExtraState, ...]
-    noise: Array
-    values: Array
-    anchors: Array
-    antenna: Point
     pairing: Array
-    """(rows, anchors): +1 at b and -1 at a."""
+    """(rows, anchors): +1 at a range's anchor; +1 at b and -1 at a for a difference."""
     by_extras: Array
-    kind: str = "uwb difference"
+
+
+class UwbObservation:
+    """A path is the distance plus the anchor's offset and multipath.
+
+    difference = path to b - path to a
+    range = path + scale * distance + shared offset
+    """
+
+    def __init__(self, t: float, values: Array, layout: Layout, antenna: Point) -> None:
+        self.t, self._values, self._layout, self._antenna = t, values, layout, antenna
+        self.kind, self.sources, self.extras, self.noise = layout[:4]
 
     def linearize(self, pose: Array, extras: Array) -> Linearization:
-        """See `Observation`."""
-        distance, by_pose = distances(pose, self.antenna, self.anchors)
-        residual = self.values - distance @ self.pairing.T - self.by_extras @ extras
-        return Linearization(residual, self.pairing @ by_pose, self.by_extras)
+        """See `Observation`. The scale of ranges is the first extra state."""
+        layout = self._layout
+        distance, by_pose = distances(pose, self._antenna, layout.anchors)
+        geometric, by_pose = distance @ layout.pairing.T, layout.pairing @ by_pose
+        by_extras = layout.by_extras
+        if self.kind == RANGE:
+            by_extras = np.empty((*geometric.shape, len(extras)))
+            by_extras[...] = layout.by_extras
+            by_extras[..., 0] = geometric
+            by_pose *= 1 + extras[0]
+        return Linearization(self._values - geometric - by_extras @ extras, by_pose, by_extras)
 
 
 class UwbSensor:
@@ -109,27 +107,32 @@ class UwbSensor:
         )
         self._range_errors = self._errors("range", ANCHOR_OFFSET, RANGE_MULTIPATH)
         self._arrival_errors = self._errors("arrival", TDOA_OFFSET, TDOA_MULTIPATH)
+        self._layout = lru_cache(maxsize=512)(self._lay_out)
+        self._limits = lru_cache(maxsize=4096)(self._possible)
 
     def observe(self, measurement: Measurement) -> Observed | None:
         """See `Sensor`."""
         if isinstance(measurement, RangeRound):
-            rows: list[_Row] = [((row.anchor,), row.range) for row in measurement.ranges]
-            build = self._ranges
+            rows: list[tuple[tuple[str, ...], float]] = [(row[:1], row.range) for row in measurement.ranges]
         elif isinstance(measurement, DifferenceRound):
-            rows = [((row.anchor_a, row.anchor_b), row.difference) for row in measurement.differences]
-            build = self._differences
+            rows = [(row[:2], row.difference) for row in measurement.differences]
         else:
             return None
-        usable, unknown, impossible = [], [], []
-        for row in rows:
-            strangers = [Source(ANCHOR, anchor) for anchor in row[0] if anchor not in self._sources]
-            if strangers:
-                unknown += strangers
-            elif self._is_possible(*row):
-                usable.append(row)
+        usable, values, unknown, impossible = [], [], [], []
+        for anchors, value in rows[:MAX_ROWS]:
+            limits = self._limits(anchors)
+            if limits is None:
+                unknown += [Source(ANCHOR, anchor) for anchor in anchors if anchor not in self._sources]
+            elif limits[0] < value < limits[1]:  # NaN fails
+                usable.append(anchors)
+                values.append(value)
             else:
-                impossible.append(tuple(self._sources[anchor] for anchor in row[0]))
-        return Observed(build(measurement.t, usable) if usable else None, tuple(unknown), tuple(impossible))
+                impossible.append(tuple(self._sources[anchor] for anchor in anchors))
+        observation = None
+        if usable:
+            layout = self._layout(tuple(usable))
+            observation = UwbObservation(measurement.t, np.array(values), layout, self._settings.antenna)
+        return Observed(observation, tuple(unknown), tuple(impossible))
 
     def _errors(self, name: str, offset: float, multipath: float) -> dict[str, tuple[ExtraState, ExtraState]]:
         sigma = self._settings.sigma
@@ -148,55 +151,38 @@ class UwbSensor:
             for anchor, source in self._sources.items()
         }
 
-    def _is_possible(self, anchors: tuple[str, ...], value: float) -> bool:
-        """The physical check, before any statistical one. NaN fails it."""
-        margin = MARGIN * self._settings.sigma
+    def _possible(self, anchors: tuple[str, ...]) -> tuple[float, float] | None:
+        """The physical check, before any statistical one: a row's bounds, or None for an unlisted anchor."""
+        places, margin = self._settings.anchors, MARGIN * self._settings.sigma
+        if any(anchor not in places for anchor in anchors):
+            return None
         if len(anchors) == 1:
-            return -margin <= value <= MAX_RANGE
+            return -margin, MAX_RANGE
         a, b = anchors
-        return (
-            a != b and abs(value) <= math.dist(self._settings.anchors[a], self._settings.anchors[b]) + margin
+        longest = 0.0 if a == b else math.dist(places[a], places[b]) + margin
+        return -longest, longest
+
+    def _lay_out(self, rows: Rows) -> Layout:
+        heard = {anchor: i for i, anchor in enumerate(dict.fromkeys([a for row in rows for a in row]))}
+        pairing = np.zeros((len(rows), len(heard)))
+        for i, row in enumerate(rows):
+            pairing[i, heard[row[0]]] = -1.0
+            pairing[i, heard[row[-1]]] = 1.0
+        by_extras, sigma = pairing.repeat(2, axis=1), self._settings.sigma
+        if len(rows[0]) == 1:
+            kind, shared, errors = RANGE, list(self._shared), self._range_errors
+            noise = np.eye(len(rows)) * sigma**2
+            by_extras = np.concatenate((np.ones((len(rows), len(shared))), by_extras), axis=1)
+        else:
+            kind, shared, errors = DIFFERENCE, [], self._arrival_errors
+            noise = pairing @ pairing.T * ((TDOA_WHITE * sigma) ** 2 * SHARED_NOISE / 2)
+            noise.flat[:: len(rows) + 1] = (TDOA_WHITE * sigma) ** 2
+        return Layout(
+            kind,
+            tuple([tuple(map(self._sources.__getitem__, row)) for row in rows]),
+            tuple(shared + [state for anchor in heard for state in errors[anchor]]),
+            noise,
+            np.array([self._settings.anchors[anchor] for anchor in heard]),
+            pairing,
+            by_extras,
         )
-
-    def _ranges(self, t: float, rows: "list[_Row]") -> "RangeObservation | DifferenceObservation":
-        heard, pairing = _pair(rows)
-        return RangeObservation(
-            t=t,
-            sources=tuple((self._sources[anchor],) for (anchor,), _ in rows),
-            extras=self._shared + tuple(state for anchor in heard for state in self._range_errors[anchor]),
-            noise=np.eye(len(rows)) * self._settings.sigma**2,
-            values=np.array([value for _, value in rows]),
-            anchors=np.array([self._settings.anchors[anchor] for (anchor,), _ in rows]),
-            antenna=self._settings.antenna,
-            by_offsets=np.concatenate((np.ones((len(rows), 2)), pairing.repeat(2, axis=1)), axis=1),
-        )
-
-    def _differences(self, t: float, rows: "list[_Row]") -> "RangeObservation | DifferenceObservation":
-        heard, pairing = _pair(rows)
-        variance = (TDOA_WHITE * self._settings.sigma) ** 2
-        noise = pairing @ pairing.T * (variance * SHARED_NOISE / 2)
-        noise.flat[:: len(rows) + 1] = variance
-        return DifferenceObservation(
-            t=t,
-            sources=tuple((self._sources[a], self._sources[b]) for (a, b), _ in rows),
-            extras=tuple(state for anchor in heard for state in self._arrival_errors[anchor]),
-            noise=noise,
-            values=np.array([value for _, value in rows]),
-            anchors=np.array([self._settings.anchors[anchor] for anchor in heard]),
-            antenna=self._settings.antenna,
-            pairing=pairing,
-            by_extras=pairing.repeat(2, axis=1),
-        )
-
-
-_Row = tuple[tuple[str, ...], float]
-
-
-def _pair(rows: list[_Row]) -> tuple[list[str], Array]:
-    """The anchors heard, and for each row +1 at its last anchor and -1 at the one before, if any."""
-    heard = list(dict.fromkeys(anchor for anchors, _ in rows for anchor in anchors))
-    pairing = np.zeros((len(rows), len(heard)))
-    for row, (anchors, _) in enumerate(rows):
-        pairing[row, heard.index(anchors[0])] = -1.0
-        pairing[row, heard.index(anchors[-1])] = 1.0
-    return heard, pairing

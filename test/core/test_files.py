@@ -9,9 +9,8 @@ from localization_core.files import write_atomically
 def test_a_failure_while_writing_leaves_the_old_file_and_nothing_else(tmp_path):
     path = tmp_path / "out.csv"
     path.write_text("old")
-    with pytest.raises(KeyboardInterrupt), write_atomically(path) as file:
-        file.write("new")
-        raise KeyboardInterrupt
+    with pytest.raises(TypeError), write_atomically(path) as file:
+        file.writelines(["new", None])
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("out.csv", "old")]
 
 

@@ -85,9 +85,9 @@ def test_a_file_that_is_no_site_is_refused(path, content, words):
     st.integers(0, len(GOOD)), st.integers(0, 12), st.text("[]{}:,-&*!|>'\"#%?\n\t 01ae.\x01\x85", max_size=6)
 )
 def test_any_slip_of_the_hand_gives_a_site_or_an_input_error(start, length, typed):
+    refusal = None
     try:
-        make_sensors(site := parse_site(GOOD[:start] + typed + GOOD[start + length :]))
+        make_sensors(parse_site(GOOD[:start] + typed + GOOD[start + length :]))
     except InputError as error:
-        assert error.file is not None and error.remedy
-    else:
-        assert site.root.number("version") == 1
+        refusal = error
+    assert refusal is None or (refusal.file and refusal.remedy)

@@ -76,9 +76,8 @@ def test_anchors_in_one_plane_leave_the_height_open_and_say_so():
 
 
 def test_a_site_file_that_contradicts_the_ranges_gives_a_reason_and_no_pose():
-    shrunk = {name: (x / 3, y / 3, z) for name, (x, y, z) in ROOM.items()}
-    drive = Drive(4, ranging=lambda t, anchor, distance: distance + 4 * "ACBD".index(anchor))
-    localizer, estimates = drive.run(site=site_with(shrunk))
+    in_feet = {name: tuple(value / 0.3048 for value in place) for name, place in ROOM.items()}
+    localizer, estimates = Drive(6).run(site=site_with(in_feet))
     assert estimates == []
     assert "site file" in said(localizer)["pose"]
 
