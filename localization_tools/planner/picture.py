@@ -88,9 +88,14 @@ def _overlay(axes: Axes, plan: Plan, layer: Layer, added: int) -> None:
     few = len(present) <= _MAX_LABELS
     axes.add_patch(Rectangle(plan.floor[:2], *plan.floor.size, fill=False, ls=":", ec="0.2", label="floor"))
     axes.plot(
-        *hull(np.vstack((present, proposed))).T, color="black", lw=1, label=f"hull of the {layer.noun}s"
+        *present[:, :2].T,
+        "^",
+        mfc="white",
+        mec="black",
+        ms=8 if few else 2,
+        label=" or ".join(plan.proposals),
     )
-    axes.plot(*present[:, :2].T, "^", mfc="white", mec="black", ms=8 if few else 2, label=layer.noun)
+    axes.plot(*hull(np.vstack((present, proposed))).T, color="black", lw=1, label="hull")
     if len(proposed):
         axes.plot(*proposed[:, :2].T, "^", mfc=_MARK, mec="white", ms=11, label="proposed")
     if plan.tag is not None:

@@ -79,8 +79,9 @@ def _figures(plan: Plan, layer: Layer, added: int) -> str:
     places = plan.floor.grid(_CELLS)
     errors = plan.errors(layer, places, added)
     covered = np.isfinite(errors)
+    name = layer.name.ljust(max(len(one.name) for one in plan.layers) + 1)
     if not covered.any():
-        return f"  {layer.name:<11} no position anywhere"
+        return f"  {name} no position anywhere"
     parts = [f"mean {errors[covered].mean():.3f} m", f"worst {errors[covered].max():.3f} m"]
     before = plan.errors(layer, places, added - 1) if added else None
     if before is not None and (both := np.isfinite(before)).any():
@@ -90,4 +91,4 @@ def _figures(plan: Plan, layer: Layer, added: int) -> str:
     if plan.tag is not None:
         at_tag = plan.errors(layer, plan.tag[None], added)[0]
         parts.append(f"at the tag {at_tag:.3f} m" if np.isfinite(at_tag) else "no position at the tag")
-    return f"  {layer.name:<11} {', '.join(parts)}"
+    return f"  {name} {', '.join(parts)}"

@@ -27,7 +27,7 @@ from localization_tools.logs.tum import write_tum
 from localization_tools.simulator.live import HEADING, simulator_for, stage_site
 from localization_tools.simulator.world import World
 
-RECORDED = (*topics.INPUTS, topics.FILTERED, topics.TF, topics.DIAGNOSTICS, topics.GROUND_TRUTH)
+RECORDED = (*topics.INPUTS, topics.FILTERED, topics.TF, topics.TAGS, topics.DIAGNOSTICS, topics.GROUND_TRUTH)
 
 LOG_FILE = "nodes.log"
 

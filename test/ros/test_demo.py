@@ -1,11 +1,15 @@
 """`indoor-loc demo`, and the bag that it leaves."""
 
+import json
 import re
 import signal
 
 import pytest
+import yaml
+from rosbags.highlevel import AnyReader
 
 from localization_tools.cli import main
+from localization_tools.simulator import demo_site_text
 from localization_tools.simulator.live import HEADING
 
 pytestmark = pytest.mark.ros
@@ -19,10 +23,28 @@ def test_the_demo_replaces_its_last_bag_with_one_that_replays_to_the_live_result
     assert graph.wait_for_exit(demo) == 0, graph.log(demo)
     assert float(re.search(r"live: +RMSE (\S+) m", graph.log(demo))[1]) < 0.5
     assert float(re.search(r"differs from live by (\S+) mm", graph.log(demo))[1]) < 5
+    assert "/imes/epochs, /odom, /rfid/inventory, /uwb/ranges" in graph.log(demo)
     assert (out / "report.html").stat().st_size
 
     assert main(["replay", str(out / "bag"), "--out", str(again), "--no-report"]) == 0
     assert (again / "estimates.csv").read_text() == (out / "estimates.csv").read_text()
+
+
+def test_the_sweeping_antenna_finds_tags_for_rviz_and_for_the_report(graph, tmp_path):
+    aisle = {
+        name: part for name, part in yaml.safe_load(demo_site_text()).items() if name not in ("uwb", "imes")
+    }
+    aisle["robot"]["initial_pose"] = [24.0, 4.5, 0.0]
+    (tmp_path / "aisle.yaml").write_text(json.dumps(aisle))
+    demo = graph.indoor_loc("demo", "--out", tmp_path, "--duration", 20, "--site", tmp_path / "aisle.yaml")
+    assert graph.wait_for_exit(demo) == 0, graph.log(demo)
+    count, error = re.search(r"tags: +(\d+) found, (\S+) m from", graph.log(demo)).groups()
+    assert int(count) >= 6 and float(error) < 0.5
+
+    with AnyReader([tmp_path / "bag"]) as bag:
+        drawn = bag.messages([one for one in bag.connections if one.topic == "/rfid/tags"])
+        texts = {mark.text for one, _, cdr in drawn for mark in bag.deserialize(cdr, one.msgtype).markers}
+    assert any("B0" in text for text in texts)
 
 
 def test_a_demo_that_is_cut_short_leaves_a_closed_bag_and_a_report(graph, tmp_path):

@@ -166,3 +166,15 @@ def test_real_bags_are_read_whole_and_cut(shared, tmp_path, name):
     cut = open_recording(tmp_path)
     assert len(cut.measurements) > REAL_BAGS[name] / 4 and "cut short" in cut.warnings[0]
     assert list(cut) == list(whole)[: len(cut.measurements)]
+
+
+def test_satellite_fixes_are_read_only_if_asked_for_and_never_the_broadcast_position(tmp_path):
+    def fix(latitude):
+        status = make("sensor_msgs/NavSatStatus", 0, 1)
+        return make("sensor_msgs/NavSatFix", header(1, ""), status, latitude, 139.0, 0.0, np.zeros(9), 0)
+
+    with BagWriter(tmp_path / "bag") as writer:
+        writer.write("/gps/fix", *serialized(fix(35.0)), 1)
+        writer.write("/imes/fix", *serialized(fix(36.0)), 2)
+    assert [one.latitude for one in open_recording(tmp_path / "bag", gps=True)] == [35.0]
+    assert not list(open_recording(tmp_path / "bag"))

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from localization_core import InputError, Odometry
 from localization_tools.logs import open_recording
 from localization_tools.logs.folder import write_log
+from localization_tools.logs.table import read_table
 from localization_tools.logs.tum import read_positions
 from uwb_tdoa.measurements import Difference, DifferenceRound, Range, RangeRound
 
@@ -139,3 +140,12 @@ def test_any_text_is_read_in_order_or_refused(tmp_path_factory, text):
     with contextlib.suppress(InputError):
         times = [one.t for one in read(tmp_path_factory.mktemp("log"), CLEAN + text)]
         assert times == sorted(times) and 0.5 in times
+
+
+def test_an_optional_column_may_be_absent_but_not_doubled(tmp_path):
+    path, optional = tmp_path / "table.csv", {"z": float, "name": str}
+    path.write_text("title\nName;t\n0012;1,5\n")
+    assert read_table(path, {"t": float}, [], optional) == {"t": [1.5], "name": ["0012"]}
+    path.write_text("t,z,z\n1,2,3\n")
+    with pytest.raises(InputError, match="2 columns named 'z'"):
+        read_table(path, {"t": float}, [], optional)

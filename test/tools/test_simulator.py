@@ -143,7 +143,7 @@ def test_simulating_again_replaces_the_earlier_simulation(tmp_path):
         main(["simulate", str(tmp_path / "site.yaml"), "--out", str(tmp_path), "--duration", "2", "--tdoa"])
         == 0
     )
-    assert {path.name for path in tmp_path.glob("*.csv")} == {"odometry.csv", "uwb_tdoa.csv"}
+    assert [path.name for path in tmp_path.glob("uwb*.csv")] == ["uwb_tdoa.csv"]
 
 
 @pytest.mark.parametrize("name", ["odometry.csv", "site.yaml", "truth.tum"])
