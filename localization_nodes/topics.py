@@ -45,9 +45,23 @@ PATH = Topic("localization/path", "nav_msgs/msg/Path")
 MARKERS = Topic("localization/markers", ANCHORS.type)
 TAGS = Topic("rfid/tags", ANCHORS.type)
 BROADCAST_FIX = Topic("imes/fix", SATELLITE_FIX.type)
+TAG_POSES = Topic("active_tags/poses", ODOM.type)
+OWN_POSE = Topic("active_tags/pose", _POSE)
 TF = Topic("tf", "tf2_msgs/msg/TFMessage")
 
-OUTPUTS = (FILTERED, AMCL_POSE, UWB_POSE, ANCHORS, PATH, MARKERS, TAGS, BROADCAST_FIX, TF)
+OUTPUTS = (
+    FILTERED,
+    AMCL_POSE,
+    UWB_POSE,
+    ANCHORS,
+    PATH,
+    MARKERS,
+    TAGS,
+    BROADCAST_FIX,
+    TAG_POSES,
+    OWN_POSE,
+    TF,
+)
 """All that is computed from the inputs."""
 
 LOCATE_TAG = "locate_tag"

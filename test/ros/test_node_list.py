@@ -96,4 +96,5 @@ def test_rviz_listens_to_topics_that_exist_and_within_its_namespace():
     manager = yaml.safe_load((ROOT / "config" / "localization.rviz").read_text())["Visualization Manager"]
     named = {part["Topic"]["Value"] for part in manager["Displays"] + manager["Tools"] if "Topic" in part}
     shown = {topic.name for topic in (*topics.OUTPUTS, topics.INITIAL_POSE, topics.GROUND_TRUTH)}
-    assert named == shown - {topics.TF.name, topics.FILTERED.name, topics.BROADCAST_FIX.name}
+    hidden = topics.TF, topics.FILTERED, topics.BROADCAST_FIX, topics.TAG_POSES, topics.OWN_POSE
+    assert named == shown - {topic.name for topic in hidden}
