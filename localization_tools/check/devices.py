@@ -1,0 +1,111 @@
+"""From a site file to its devices, each with the driver that examines it."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple, Protocol
+
+from antenna_mount.settings import read_mounts
+from antenna_mount.wiring import Dynamixels, Maestro
+from imes_localization import settings as imes_settings
+from imes_localization.devices import driver as imes_driver
+from imes_localization.devices.clock import EpochClock
+from imes_localization.devices.recording import read_recordings
+from localization_core.driver import Driver
+from localization_core.errors import InputError
+from localization_core.findings import Finding, Level
+from localization_core.section import Section
+from localization_core.site import Site
+from localization_tools.check.hearing import AnchorRoll, TagCount, TransmitterRoll
+from localization_tools.check.lines import Line, Skipped, refusal
+from localization_tools.check.mounts import DynamixelInquiry, MaestroInquiry
+from rfid_localization import settings as rfid_settings
+from rfid_localization.devices.driver import ReaderDriver
+from rfid_localization.devices.schedule import Schedule
+from uwb_tdoa import settings as uwb_settings
+from uwb_tdoa.devices import read_device
+from uwb_tdoa.devices.scripted import SUBJECT as UWB_SUBJECT
+
+_NO_DEVICE = "it has no 'device', so no driver would be started"
+
+
+class Listener(Protocol):
+    """Keeps what matters of a device's measurements."""
+
+    def add(self, measured: Any) -> None:
+        """Take one."""
+
+    def findings(self) -> list[Finding]:
+        """What they show."""
+
+
+class Device(NamedTuple):
+    """One serial device."""
+
+    subject: str
+    port: str
+    baud: int
+    make_driver: Callable[[], Driver[Any]]
+    listener: Listener | None = None
+    notice: str = ""
+    """What people nearby should know before it is started."""
+    obeys_noise: bool = False
+    """Its commands have no checksum, so it may move on bytes that were meant for another device."""
+
+
+def _uwb(section: Section) -> Iterator[Device | Line]:
+    if "device" not in section:
+        yield Skipped(UWB_SUBJECT, _NO_DEVICE)
+        return
+    settings = uwb_settings.read_settings(section)
+    device = read_device(section.section("device"), settings)
+    yield Device(UWB_SUBJECT, device.port, device.baud, device.make_driver, AnchorRoll(settings.anchors))
+
+
+def _mounts(section: Section) -> Iterator[Device | Line]:
+    for name, mount in read_mounts(section).items():
+        subject, device = f"mount {name} device", mount.device
+        if isinstance(device, Dynamixels):
+            yield Device(subject, device.port, device.baud, partial(DynamixelInquiry, subject, device))
+        elif isinstance(device, Maestro):
+            inquiry = partial(MaestroInquiry, subject, device)
+            yield Device(subject, device.port, device.baud, inquiry, obeys_noise=True)
+        else:
+            yield Skipped(subject, "ros2_control drives it, and has its port" if device else _NO_DEVICE)
+
+
+def _rfid(section: Section) -> Iterator[Device | Line]:
+    for name, reader in rfid_settings.read_settings(section).readers.items():
+        subject, device = f"rfid reader {name}", reader.device
+        if device is None:
+            yield Skipped(subject, _NO_DEVICE)
+            continue
+        driver = partial(ReaderDriver, name, device, Schedule(reader, device))
+        notice = f"The RFID reader {name} will transmit briefly, at up to {max(reader.powers):g} dBm."
+        yield Device(subject, device.port, device.baud, driver, TagCount(name), notice)
+
+
+def _imes(section: Section) -> Iterator[Device | Line]:
+    settings, clock = imes_settings.read_settings(section), EpochClock()
+    for name, receiver in settings.receivers.items():
+        subject, device = imes_driver.subject(name), receiver.device
+        if device is None:
+            yield Skipped(subject, _NO_DEVICE)
+        elif device.file:
+            try:
+                read_recordings({name: device})
+                yield Finding(Level.OK, subject, f"the recording {device.file} holds measurements")
+            except InputError as error:
+                yield refusal(subject, error)
+        else:
+            driver = partial(imes_driver.UbloxDriver, device, name, clock)
+            yield Device(subject, device.port, device.baud, driver, TransmitterRoll(settings, name))
+
+
+_SECTIONS = {"uwb": _uwb, "mounts": _mounts, "rfid": _rfid, "imes": _imes}
+
+
+def devices_of(site: Site) -> list[Device | Line]:
+    """A line stands for each one that has no port to examine."""
+    return [
+        one for name, read in _SECTIONS.items() if name in site.root for one in read(site.root.section(name))
+    ]

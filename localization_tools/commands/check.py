@@ -1,0 +1,90 @@
+"""`indoor-loc check`: what is wrong with an installation, before its first run."""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from localization_core.errors import InputError
+from localization_core.findings import Finding, Level
+from localization_core.site import Site
+from localization_nodes.node_list import Options
+from localization_nodes.odometry_probe import listen
+from localization_nodes.processes import require_ros
+from localization_nodes.signals import stop_request
+from localization_tools.check.devices import Device, devices_of
+from localization_tools.check.geometry import check_geometry
+from localization_tools.check.lines import Line, Skipped, count_of, refusal, render, summary
+from localization_tools.check.odometry import check_odometry
+from localization_tools.check.ports import POLL, trying
+from localization_tools.cli import BAD_INPUT
+from localization_tools.commands.bounded import bounded
+from pose_fusion import load_site
+
+SECONDS = 8.0
+"""Every driver has said by then why its device is silent; the slowest takes five."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """The site, and those flags of `indoor-loc run` that say where the odometry is."""
+    add = parser.add_argument
+    add("site", type=Path, metavar="SITE", help="the site file")
+    add("--file-only", action="store_true", help="check the file and its geometry; open no port, use no ROS")
+    add("--seconds", type=bounded(float, 1, 600), default=SECONDS, help="how long to listen (default: 8)")
+    add("--namespace", default="", metavar="NAME", help="the robot's namespace")
+    add(
+        "--odom-topic", default=Options.odom_topic, metavar="TOPIC", help="the wheel odometry (default: odom)"
+    )
+    add("--use-sim-time", action="store_true", help="expect the odometry's stamps to follow /clock")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Print each line as soon as it is known."""
+    options = Options(namespace=args.namespace, use_sim_time=args.use_sim_time, odom_topic=args.odom_topic)
+    lines = []
+    for line in _lines(args, options):
+        print(render(line), flush=True)
+        lines.append(line)
+    print(summary(lines))
+    return BAD_INPUT if count_of(Level.ERROR, lines) else 0
+
+
+def _lines(args: argparse.Namespace, options: Options) -> Iterator[Line]:
+    try:
+        site = load_site(args.site)
+        entries = devices_of(site)
+    except InputError as error:
+        yield refusal("site file", error)
+        return
+    yield Finding(Level.OK, "site file", f"{site.path} is well-formed")
+    yield from check_geometry(site)
+    if not args.file_only:
+        yield from _live(site, entries, options, args.seconds)
+
+
+def _live(site: Site, entries: list[Device | Line], options: Options, seconds: float) -> list[Line]:
+    devices = [entry for entry in entries if isinstance(entry, Device)]
+    if devices:
+        notices = (device.notice for device in devices if device.notice)
+        print(f"Trying the devices for {seconds:g} s.", *notices, flush=True)
+    with stop_request() as stopped, trying(entries, stopped) as port_lines:
+        end = time.monotonic() + seconds
+        odometry = _odometry(site, options, seconds, stopped)
+        while devices and time.monotonic() < end and not stopped():
+            time.sleep(POLL)
+        if stopped():
+            raise KeyboardInterrupt  # half a check would call working devices silent
+        return port_lines() + odometry
+
+
+def _odometry(site: Site, options: Options, seconds: float, stopped: Callable[[], bool]) -> list[Line]:
+    if site.robot.motion != "odometry":
+        return [Skipped("odometry", f"robot.motion is {site.robot.motion}, which uses none")]
+    try:
+        require_ros()
+    except InputError as error:
+        return [Skipped("odometry", f"there is no ROS 2 with this package here; {error.remedy}")]
+    try:
+        return list(check_odometry(listen(options, seconds, stopped), options))
+    except InputError as error:
+        return [refusal("odometry", error)]
