@@ -48,6 +48,8 @@ class DynamixelDriver(SerialDriver):
         self._decoder = codec.Decoder()
         self._answers: dict[int, bytes] = {}
         self._expected_size, self._alert = 0, False
+        self._steering = False
+        """Whether a servo may have a goal of ours that it has not reached."""
         self._window = (0.0, 0.0)
         """The times between which the servos took the last answers."""
 
@@ -80,6 +82,7 @@ class DynamixelDriver(SerialDriver):
     def _steer(self, sample: Sample) -> None:
         """Targets are written at every poll: writes are not acknowledged, and one may be lost."""
         if targets := self._controller.update(sample):
+            self._steering = True
             self._command(
                 {s: s.pursue(sample.positions[s.axis.name], targets[s.axis.name]) for s in self._servos}
             )
@@ -104,16 +107,14 @@ class DynamixelDriver(SerialDriver):
         health = yield from self._read(_HEALTH)
         _refuse_errors(health)
         motions = yield from self._read(_MOTION)
-        holds = {
-            servo: {codec.PROFILE_ACCELERATION: servo.acceleration, **servo.brake(_motion(data))}
-            for servo, data in motions.items()
-        }
+        driven = {servo: bool(codec.TORQUE.within(_HEALTH, data)) for servo, data in health.items()}
+        holds = {servo: servo.hold(_motion(data), driven=driven[servo]) for servo, data in motions.items()}
         self._command({servo: {codec.WATCHDOG: 0, **hold} for servo, hold in holds.items()})
         yield from self._verify(holds)
         watchdog = round(_WATCHDOG_TIME / codec.WATCHDOG_UNIT)
         self._command({servo: {codec.TORQUE: 1, codec.WATCHDOG: watchdog} for servo in self._servos})
         for servo, data in motions.items():
-            servo.find_turn(_motion(data).ticks, forgot=not codec.TORQUE.within(_HEALTH, health[servo]))
+            servo.find_turn(_motion(data).ticks, forgot=not driven[servo])
 
     def _verify(self, holds: Mapping[Servo, Mapping[Register, int]]) -> Script[None]:
         """Had one of those writes been lost, the servo would leap to an old goal."""
@@ -140,12 +141,19 @@ class DynamixelDriver(SerialDriver):
         """One at a time, because a servo that is missing silences those after it in a common read."""
         self._command({servo: {codec.GOAL_VELOCITY: 0} for servo in self._servos if servo.axis.continuous})
         for servo in self._servos:
-            if motions := (yield from self._ask(_MOTION, [servo])):
-                self._command({servo: servo.brake(_motion(motions[servo]))})
+            self._brake((yield from self._ask(_MOTION, [servo])), standing_too=self._steering)
+        self._steering = False
+
+    def _brake(self, motions: Mapping[Servo, bytes], *, standing_too: bool) -> None:
+        """A loaded servo stands a little below its goal, and so sinks each time it is told to stay there."""
+        found = {servo: _motion(data) for servo, data in motions.items()}
+        self._command({s: s.brake(motion) for s, motion in found.items() if standing_too or motion.velocity})
 
     def _release(self) -> Script[None]:
         """The watchdog stays armed unless the servos are seen to stand."""
         while motions := (yield from self._ask(_MOTION, self._servos)):
+            # A stop may begin while the servos are answering, and its first frames then collide with theirs.
+            self._brake(motions, standing_too=False)
             if len(motions) == len(self._servos) and not any(_motion(d).velocity for d in motions.values()):
                 self._command({servo: {codec.WATCHDOG: 0} for servo in self._servos})
                 return

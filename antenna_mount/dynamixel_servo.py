@@ -14,6 +14,10 @@ _HORIZON = 0.2
 _DEAD_BAND = 1.0
 """Ticks from its target at which a continuous axis stands still."""
 
+_SEAM = 128
+"""Ticks (11 degrees) that position mode needs between a limit and the end of its one turn. A servo that wakes
+just past that end would go back to its limits the long way round."""
+
 _MAX_ACCELERATION = 32767
 """The top of the register's range."""
 
@@ -77,12 +81,17 @@ class Servo:
         speed = self._speed(abs(approach_speed(gap, target.speed, acceleration, _HORIZON)))
         return {codec.GOAL_VELOCITY: speed if gap * self._gearing.scale > 0 else -speed}
 
+    def hold(self, motion: Motion, *, driven: bool) -> dict[Register, int]:
+        """What to write before torque. Only in coming on does that fold position mode's count into a turn."""
+        if not driven and self.mode == codec.POSITION_MODE:
+            motion = motion._replace(ticks=motion.ticks % TICKS_PER_TURN)
+        return {codec.PROFILE_ACCELERATION: self.acceleration, **self.brake(motion)}
+
     def brake(self, motion: Motion) -> dict[Register, int]:
         """What to write, in order, to stop."""
         if self.axis.continuous:
             return {codec.GOAL_VELOCITY: 0}
-        ticks = motion.ticks % TICKS_PER_TURN if self.mode == codec.POSITION_MODE else motion.ticks
-        position = self._gearing.position(ticks + self._turns * TICKS_PER_TURN)
+        position = self._gearing.position(motion.ticks + self._turns * TICKS_PER_TURN)
         velocity = motion.velocity * codec.SPEED_UNIT / self._gearing.scale
         return self.pursue(position, Target(self.axis.stopping_place(position, velocity), abs(velocity)))
 
@@ -106,5 +115,6 @@ def _mode_for(axis: Axis, gearing: Gearing) -> int:
     """The factory's mode where it will do. Extended position mode would end a rotor's run after 256 turns."""
     if axis.continuous:
         return codec.VELOCITY_MODE
-    within_a_turn = all(0 <= round(gearing.counts(end)) < TICKS_PER_TURN for end in (axis.low, axis.high))
+    ends = (round(gearing.counts(end)) for end in (axis.low, axis.high))
+    within_a_turn = all(_SEAM <= ticks < TICKS_PER_TURN - _SEAM for ticks in ends)
     return codec.POSITION_MODE if within_a_turn else codec.EXTENDED_MODE

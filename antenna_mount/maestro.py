@@ -109,7 +109,7 @@ class MaestroDriver(SerialDriver):
             yield from self._wait(PERIOD)  # for the rest of a garbled answer
         raise DeviceFault(
             "the Maestro does not answer properly. Check that this is its command port, that its serial mode "
-            "is USB Dual Port (or UART) without CRC, and its device number"
+            "is USB Dual Port (UART if wired to RX and TX) without CRC, and its device number"
         )
 
     def _explains(self, name: str, last: int, pulse: int) -> bool:

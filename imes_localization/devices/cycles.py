@@ -26,6 +26,8 @@ class Cycle:
 
     arrival: float
     """Of the first."""
+    after_pause: bool = False
+    """Silence came before it, so a report without a time at its head is no tail of the last epoch."""
     reports: dict[tuple[str, str], Report] = field(default_factory=dict)
     """By kind and part."""
     times: dict[Scale, float] = field(default_factory=dict)
@@ -35,14 +37,17 @@ class Cycle:
         """The reports of one kind."""
         return [report for report in self.reports.values() if report.kind == kind]
 
-    def accepts(self, report: Report) -> bool:
+    def accepts(self, report: Report, *, after_pause: bool) -> bool:
         """Whether the report is of this epoch and not of the next."""
         if len(self.reports) >= _MAX_REPORTS:
             return False
         if report.time is not None and report.scale in self.times:
             return abs(report.time - self.times[report.scale]) < SAME_EPOCH
-        in_order = all(earlier.scale.value <= report.scale.value for earlier in self.reports.values())
-        return in_order and (report.kind, report.part) not in self.reports
+        scales = {earlier.scale for earlier in self.reports.values()}
+        if self.after_pause:  # no source says where in an epoch RXM-IMES comes
+            scales.discard(Scale.NONE)
+        in_order = all(scale.value <= report.scale.value for scale in scales)
+        return in_order and not after_pause and (report.kind, report.part) not in self.reports
 
     def add(self, report: Report) -> None:
         """Take a report that it accepts."""
@@ -58,6 +63,7 @@ class Collector:
         self._cycle = Cycle(0.0)
         self._handed_over = True
         self._last_arrival = 0.0
+        self._paused = False
         self._recent: deque[set[tuple[str, str]]] = deque(maxlen=_MEMORY)
 
     def add(self, frame: Frame, now: float) -> list[Cycle]:
@@ -66,19 +72,20 @@ class Collector:
         if report is None:
             return []
         ended = []
-        if not self._cycle.reports or not self._cycle.accepts(report):
+        if not self._cycle.reports or not self._cycle.accepts(report, after_pause=self._paused):
             ended = self.finish()
             if self._cycle.times:  # else it may be the mere tail of an epoch
                 self._recent.append(set(self._cycle.reports))
-            self._cycle, self._handed_over = Cycle(now), False
+            self._cycle, self._handed_over = Cycle(now, self._paused), False
         self._cycle.add(report)
-        self._last_arrival = now
+        self._last_arrival, self._paused = now, False
         return ended
 
     def ripe(self, now: float) -> list[Cycle]:
         """The open epoch, if it has all that the last few had or the rest is overdue."""
         complete = bool(self._recent) and all(had <= self._cycle.reports.keys() for had in self._recent)
-        return self.finish() if complete or now - self._last_arrival > _PATIENCE else []
+        self._paused |= bool(self._cycle.reports) and now - self._last_arrival > _PATIENCE
+        return self.finish() if complete or self._paused else []
 
     def still_arriving(self, now: float) -> None:
         """Bytes are coming in, so a long report on a slow line is not overdue."""

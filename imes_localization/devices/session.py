@@ -56,9 +56,10 @@ class Session:
     def _converse(self) -> Iterator[bytes]:
         while True:
             try:
+                # First make room: on a full line, answers come late or not at all.
+                has_levels = yield from self._choose_levels()
                 self.problems = yield from self._configure()
                 self.ready = True
-                has_levels = yield from self._choose_levels()
             except _UnansweredError:
                 self.problems = [_NO_ANSWER]
                 continue

@@ -17,6 +17,9 @@ _INVENTORIES = {Command.SESSION_INVENTORY: b"\x00\x00\x01", Command.INVENTORY: b
 _STRIKES = 2
 """Times that a command must go unheeded, the module answering in between, to count as unknown to it."""
 
+_BOOT_TIME = 1.0
+"""Seconds for which a module is left alone after a reset; a guess, after which it is asked repeatedly."""
+
 _PAUSE, _PAUSES = 0.5, 20
 """Seconds without a tag after which an inventory's end is lost, and how many such spans one may last."""
 
@@ -31,6 +34,7 @@ class R2000(Module):
         self._region = bytes(device.model.regions[device.region])
         self._knows_temporary = self._knows_sessions = False
         self._session_strikes = 0
+        self._needs_reset = not device.volatile_power
 
     def quiet(self) -> Script[None]:
         """There is no command to stop. An inventory ends by itself, and then the module answers again."""
@@ -38,6 +42,10 @@ class R2000(Module):
 
     def configure(self) -> Script[None]:
         """See `Module`."""
+        if self._needs_reset:  # a temporary power left by an earlier run would override the saved one
+            self._needs_reset = False
+            yield from self.line.wait(_BOOT_TIME, encode(Command.RESET))
+            yield from self.quiet()
         yield from self._ensure_region(self._region_holds, self._ask(Command.SET_REGION, self._region))
         if self._device.volatile_power and self.steps_power and not self._knows_temporary:
             self.steps_power = self._knows_temporary = yield from self._probe_temporary()
@@ -76,7 +84,8 @@ class R2000(Module):
         lowest = bytes([R2000_LOWEST_TEMPORARY])
         for _ in range(_STRIKES):
             try:
-                if (yield from self._ask(Command.SET_TEMPORARY_POWER, lowest)) == _SUCCESS:
+                code = yield from self._ask(Command.SET_TEMPORARY_POWER, lowest)
+                if code[0] in (Code.SUCCESS, Code.POWER_OUT_OF_RANGE):  # one source starts at 22 dBm
                     return True
             except SilenceError:
                 yield from self.quiet()

@@ -19,6 +19,7 @@ class Command(IntEnum):
     """The commands in use."""
 
     SET_TEMPORARY_POWER = 0x66
+    RESET = 0x70
     GET_VERSION = 0x72
     SET_ANTENNA = 0x74
     SET_SAVED_POWER = 0x76

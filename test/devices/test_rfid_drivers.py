@@ -117,6 +117,33 @@ def test_old_r2000_firmware_reads_at_one_power_rather_than_wear_its_flash():
     assert rig.emulator.flash_writes == 2 and rig.says(Level.WARN, "only in flash")
 
 
+def test_an_r2000_whose_temporary_powers_start_higher_still_steps_through_them():
+    rig = Rig("r2000", (26, 23))
+    lowest, out_of_range = (r2000_codec.encode(0x66, bytes([dbm])) for dbm in (20, 99))
+    rig.cable_out = lambda data: out_of_range if data == lowest else data
+    assert {one.power_dbm for one in rig.run(2)} == {26, 23}
+    assert rig.emulator.flash_writes == 1  # the region
+
+
+def test_a_temporary_power_left_in_an_r2000_does_not_override_the_saved_one():
+    rig = Rig("r2000", (10,), keys="volatile_power: false")
+    rig.emulator.step(r2000_codec.encode(0x76, bytes([10])) + r2000_codec.encode(0x66, bytes([33])), rig.now)
+    rounds = rig.run(2)
+    assert rounds and all(map(rig.is_true, rounds))
+
+
+def test_a_thingmagic_is_sent_what_the_captured_nano_was_sent(shared):
+    captured = {name: bytes.fromhex(one["hex"]) for name, one in vectors(shared, "rfid_thingmagic").items()}
+    rig, sent = Rig("thingmagic", (22,), region="us"), []
+    rig.cable_out = lambda data: sent.append(data) or data
+    rig.run(0.5)
+    steps = tuple(f"session_{step:02}_" for step in (2, 18, 20, 30, 32, 36))
+    requests = [raw for name, raw in captured.items() if name.startswith((*steps, "get_power", "get_temp"))]
+    assert len(requests) == 9 and set(requests) <= set(sent)
+    timed_read = captured["session_34_read_tag_id_multiple"][:6] + (100).to_bytes(2)
+    assert any(request.startswith(timed_read) for request in sent)
+
+
 @every_family
 def test_a_power_that_the_module_lacks_is_reported_as_the_one_it_used(kind):
     rig = Rig(kind)

@@ -185,6 +185,27 @@ def test_a_slow_line_and_a_start_in_mid_epoch_do_not_split_or_shift_epochs(share
     assert len(epochs) == 83 and [epoch.signals for epoch in epochs[2:]] == whole[2:]
 
 
+@pytest.mark.parametrize("place", range(4))
+def test_rxm_imes_is_heard_wherever_it_comes_in_an_epoch(place):
+    def reorder(data):
+        frames = Framer().feed(data)
+        imes = b"".join(frame.encode() for frame in frames if frame.kind == ubx.RXM_IMES)
+        rest = data.replace(imes, b"")
+        at = [0, *(at for at in range(len(rest)) if rest.startswith(b"$G", at)), 0, 0, 0][place]
+        return rest[:at] + imes + rest[at:]
+
+    line = Line(firmware={"raw": False})
+    line.cable = reorder
+    epochs = line.settled(4.5).run(5)
+    assert [epoch.signals[1].broadcast for epoch in epochs] == [HALL] * 5
+
+
+def test_room_is_made_on_the_line_before_raw_measurements_fill_it():
+    sent = Line().settled().sent
+    spared = [commands.output(kind, on=False).encode() for kind in (commands.GSV, commands.GSA)]
+    assert max(map(sent.index, spared)) < sent.index(commands.output(ubx.RXM_RAWX, on=True).encode())
+
+
 def test_a_lost_report_delays_its_epoch_but_does_not_lose_it():
     line = Line().settled(4.5)
     line.cable = lambda data: data[:-1]

@@ -157,3 +157,43 @@ def test_a_clean_stop_keeps_torque_and_disarms_the_watchdog(bench):
     rig.driver.stop()
     servo = rig.run(0.5).emulator.servos[2]
     assert (servo[codec.TORQUE], servo[codec.WATCHDOG]) == (1, 0)
+
+
+def test_a_driven_servo_just_past_the_end_of_its_turn_is_not_sent_round_by_a_stop(bench):
+    rig = bench().run(1)
+    rig.emulator.shafts["pan"].counts, rig.emulator.shafts["pan"].blocked = -2, True
+    rig.reconnect()
+    rig.run(0.5).driver.stop()
+    assert rig.run(0.5).emulator.servos[1][codec.GOAL_POSITION] == 0
+
+
+def test_a_servo_that_wakes_just_below_tick_zero_takes_the_short_way_to_its_limits(bench):
+    rig = bench(axes="pan: {id: 1, zero: 0, limits: [0, 1.5]}")
+    rig.emulator.shafts["pan"].counts = -3
+    rig.emulator.power_up()
+    assert rig.finish(rig.run(1).begin(pan=0.5)).outcome == Outcome.DONE
+    assert rig.at() == pytest.approx(0.5, abs=0.02) and min(rig.track()) > -0.02
+
+
+@pytest.mark.parametrize("axes", [None, ROTOR])
+def test_a_stop_whose_first_frames_collide_with_an_answer_still_brakes(bench, axes):
+    rig = bench(axes=axes).run(1)
+    rig.begin(pan=(1.5, None, 0.4))
+    rig.run(0.5).driver.stop()
+    rig.down = lambda data: b""
+    rig.run(0.01)
+    rig.down = lambda data: data
+    assert rig.run(0.75).driver.stopped and rig.stands_still()
+
+
+def test_a_loaded_servo_does_not_sink_while_another_is_waited_for(bench):
+    rig = bench().run(1)
+    rig.driver.stop()
+    tilt, shaft = rig.run(0.5).emulator.servos[2], rig.emulator.shafts["tilt"]
+    goal, shaft.blocked = tilt[codec.GOAL_POSITION], True
+    del rig.emulator.servos[1]
+    rig.restart_host()
+    for _ in range(5):
+        shaft.counts = tilt[codec.GOAL_POSITION] - 5  # the load holds it below its goal
+        rig.run(1)
+    assert tilt[codec.GOAL_POSITION] == goal

@@ -36,6 +36,9 @@ class R2000Emulator(ReaderEmulator):
         code, data = command[3], command[4:-1]
         if self.transmitting or code in self.unknown or command[2] not in (0x01, 0xFF):
             return b""
+        if code == 0x70:
+            self.restart()
+            return b""
         if (code, len(data)) in ((0x89, 1), (0x8B, 3)):
             if self._antenna + 1 in self.unplugged:
                 return _frame(code, bytes([_NO_ANTENNA]))
