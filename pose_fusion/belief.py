@@ -3,16 +3,21 @@
 No step changes its input, so keeping a reference is all it takes to wind the filter back.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from localization_core.geometry import Array
-from localization_core.observation import ExtraState
-from pose_fusion.extras import Extras, Indices, Memory, is_calibration
+from localization_core.geometry import MAX_COORDINATE, Array
+from localization_core.observation import ExtraState, Source
+from pose_fusion.extras import Extras, Indices, Memory, is_calibration, prior
 from pose_fusion.motion import POSE, Motion, Move
+from pose_fusion.results import Learnt
 from pose_fusion.smoother import Corrected, Marked, Predicted, Resized, Started, Trail
+
+STALENESS = 2.0
+"""On the spread of a stored calibration: its correlations are gone, and load and temperature change."""
 
 
 class Belief(NamedTuple):
@@ -83,9 +88,13 @@ class Belief(NamedTuple):
         """What is known of the extra states that hold everywhere, carried or not."""
         return {**self.extras.memory, **self._marginals(self.extras.states)}
 
+    def learnt(self, i: int, name: str, source: Source | None, unit: str) -> Learnt:
+        """One state as a record."""
+        return Learnt(name, source, float(self.mean[i]), math.sqrt(self.covariance[i, i]), unit)
+
     def _marginals(self, states: Sequence[ExtraState]) -> Memory:
         where = {state: self.extras.index[state] for state in states if is_calibration(state)}
-        return {state: (float(self.mean[i]), float(self.covariance[i, i])) for state, i in where.items()}
+        return {state[:2]: self.learnt(i, state.name, state.source, state.unit) for state, i in where.items()}
 
     def _resized(self, wanted: Sequence[ExtraState], now: float) -> "Belief":
         old = self.extras
@@ -96,7 +105,7 @@ class Belief(NamedTuple):
             old.first, kept + new, {**old.memory, **leaving} if leaving else old.memory, old.faulty
         )
         rows = [*range(old.first), *(old.index[state] for state in kept)]
-        means, variances = zip(*(old.prior(state) for state in new), strict=True)
+        means, variances = zip(*(prior(state, old.memory) for state in new), strict=True)
         covariance = np.diag(np.concatenate((np.zeros(len(rows)), variances)))
         covariance[: len(rows), : len(rows)] = self.covariance[np.ix_(rows, rows)]
         return Belief(
@@ -124,3 +133,22 @@ def start(
         learnt = slice(POSE, POSE + len(motion.calibrates))
         mean[learnt], full[learnt, learnt] = earlier.mean[learnt], earlier.covariance[learnt, learnt]
     return Belief(mean, full, extras, np.zeros(size), 0.0, trail and Trail(trail, Started()))
+
+
+def recalled(motion: Motion, calibration: Iterable[Learnt]) -> Belief:
+    """A belief that knows no place, only the calibration of an earlier run, to pass to `start`."""
+    memory: Memory = {
+        (item.name, item.source): item._replace(sigma=item.sigma * STALENESS)
+        for item in calibration
+        if abs(item.value) < MAX_COORDINATE and 0 < item.sigma < MAX_COORDINATE
+    }
+    belief = start(motion, np.zeros(POSE), np.zeros((POSE, POSE)), None, None)
+    for i, (name, _) in enumerate(motion.calibrates, POSE):
+        if known := memory.get((name, None)):
+            belief.mean[i], belief.covariance[i, i] = (
+                known.value,
+                min(known.sigma**2, belief.covariance[i, i]),
+            )
+    wheels = {(name, None) for name, _ in motion.calibrates}
+    radios = {key: item for key, item in memory.items() if key not in wheels}
+    return belief._replace(extras=Extras(len(belief.mean), (), radios, frozenset()))

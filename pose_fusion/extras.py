@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from localization_core.geometry import Array
-from localization_core.observation import ExtraState
+from localization_core.observation import ExtraState, Source
+from pose_fusion.results import Learnt
 
 Indices = NDArray[np.intp]
-Memory = Mapping[ExtraState, tuple[float, float]]
-"""Mean and variance of calibration that is not being carried."""
+Memory = Mapping[tuple[str, Source | None], Learnt]
+"""Calibration by name and source."""
 
 IDLE = 5.0
 """Seconds unused after which a state may give way to a new one."""
@@ -56,10 +57,6 @@ class Extras:
         noise: Array = spread * (1 - decay * decay)
         return noise + mean * mean * (self._unsettled * dt) if self.faulty else noise
 
-    def prior(self, state: ExtraState) -> tuple[float, float]:
-        """Mean and variance with which a state enters."""
-        return self.memory.get(state, (0.0, state.sigma**2))
-
     def keep(self, wanted: Iterable[ExtraState], last_used: list[float], now: float) -> list[ExtraState]:
         """The carried states that stay when `wanted` must be carried too."""
         needed = set(wanted)
@@ -71,6 +68,12 @@ class Extras:
             leaving.add(i)
             count -= 1
         return [state for state, i in self.index.items() if i not in leaving]
+
+
+def prior(state: ExtraState, memory: Memory) -> tuple[float, float]:
+    """Mean and variance with which a state enters."""
+    known = memory.get(state[:2])
+    return (0.0, state.sigma**2) if known is None else (known.value, known.sigma**2)
 
 
 def may_be_faulty(state: ExtraState) -> bool:

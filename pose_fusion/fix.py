@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from localization_core.geometry import Array, Point, Pose2, mounted
 from localization_core.least_squares import minimize, robust_cost
 from localization_core.observation import Observation, Source
-from pose_fusion.extras import Memory
+from pose_fusion.extras import Memory, prior
 from pose_fusion.hypotheses import HEADING_SIGMA, HEADINGS, HOPELESS
 from pose_fusion.motion import POSE, YAW, Motion
 
@@ -74,7 +74,7 @@ class Window:
             for observation, earlier in zip(self._observations, self._earlier, strict=True)
         ]
         self._priors = [
-            np.array([calibration.get(state, (0.0, state.sigma**2)) for state in o.extras]).reshape(-1, 2).T
+            np.array([prior(state, calibration) for state in o.extras]).reshape(-1, 2).T
             for o in self._observations
         ]
         self._white = [o.noise.diagonal() * noise_factors.get(o.kind, 1.0) for o in self._observations]
@@ -195,7 +195,8 @@ class Window:
 def _indoors(heights: Array, landmarks: Mapping[Source, Point]) -> NDArray[np.bool_]:
     levels = [z for _, _, z in landmarks.values()]
     floor, top = min(0.0, *levels), max(levels)
-    return (top - floor < ROOM_HEIGHT) | ((floor - HEADROOM < heights) & (heights < top + HEADROOM))
+    headroom = HEADROOM if top - floor >= ROOM_HEIGHT else math.inf
+    return np.logical_and(floor - headroom < heights, heights < top + headroom)
 
 
 def _same(new: Candidate, old: Candidate) -> bool:

@@ -164,7 +164,7 @@ def _learnt(tracker: Tracker) -> Iterator[tuple[str, str]]:
         return
     known = tracker.bank[0].calibration()
     for state in sorted(tracker.bank[0].extras.faulty):
-        mean, variance = known[state]
-        if abs(mean) > OFFSET_SIGMAS * math.sqrt(state.sigma**2 + variance):
+        _, _, mean, sigma, _ = known[state[:2]]
+        if abs(mean) > OFFSET_SIGMAS * math.hypot(state.sigma, sigma):
             advice = "check its position in the site file and its line of sight"
             yield str(state.source), f"reads {mean:+.2f} {state.unit} against the others; {advice}"

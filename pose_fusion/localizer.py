@@ -1,7 +1,7 @@
 """Measurements in, estimates out. The node and replay run this same class."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from localization_core.measurements import MAX_TIME, InitialPose, Measurement, O
 from localization_core.observation import Source
 from localization_core.site import Site
 from pose_fusion import hypotheses
+from pose_fusion.belief import recalled
 from pose_fusion.clock import ClockGuard, Verdict
 from pose_fusion.health import Health
 from pose_fusion.motion import POSE, YAW, Move
@@ -34,11 +35,17 @@ class Localizer:
     """Fuses the measurements of one robot. Deterministic: it reads no clock and draws no random number.
 
     With `smooth` it keeps the whole run for `smoothed`; otherwise its memory is bounded. `on_residual` is
-    told of every row once its fate is final, which is about a second after it was measured.
+    told of every row once its fate is final, which is about a second after it was measured. `calibration`
+    is what an earlier run's `calibration()` returned.
     """
 
     def __init__(
-        self, site: Site, *, smooth: bool = False, on_residual: Callable[[Residual], None] | None = None
+        self,
+        site: Site,
+        *,
+        smooth: bool = False,
+        calibration: Iterable[Learnt] = (),
+        on_residual: Callable[[Residual], None] | None = None,
     ) -> None:
         self._site, self._smooth, self._on_residual = site, smooth, on_residual
         self._motion, self._sensors = make_motion(site), make_sensors(site)
@@ -49,6 +56,7 @@ class Localizer:
             read_walker(site.root.section("walker")),
             lambda subject, what: self._health.event(subject, what, self._timeline.now),
         )
+        self._known = recalled(self._motion, calibration)
         self._guard = ClockGuard()
         self._smoothed: list[Estimate] = []
         self._begin()
@@ -76,21 +84,21 @@ class Localizer:
     def calibration(self) -> list[Learnt]:
         """What has been learnt about wheels and radios."""
         tracker = self._timeline.tracker
-        if not tracker.bank:
-            return []
-        best = tracker.bank[0]
+        best = tracker.bank[0] if tracker.bank else self._known
         wheels = [
-            Learnt(name, None, float(best.mean[i]), math.sqrt(best.covariance[i, i]), unit)
-            for i, (name, unit) in enumerate(self._motion.calibrates, POSE)
+            best.learnt(i, name, None, unit) for i, (name, unit) in enumerate(self._motion.calibrates, POSE)
         ]
         noise = [
             Learnt(f"{kind} noise scale", None, math.sqrt(factor) - 1, math.nan, "")
             for kind, factor in tracker.trust.noise_factors.items()
         ]
-        radios = [
-            Learnt(s.name, s.source, m, math.sqrt(v), s.unit) for s, (m, v) in best.calibration().items()
-        ]
-        return wheels + noise + sorted(radios, key=lambda learnt: learnt.source or ())
+        return wheels + noise + sorted(best.calibration().values(), key=lambda learnt: learnt.source or ())
+
+    def relocate(self) -> None:
+        """Forget the pose, but not the calibration, and find it again from the radios alone."""
+        self._known = recalled(self._motion, self.calibration())
+        self._restart()
+        self._timeline.given = None
 
     def finish(self) -> None:
         """Say that the input has ended, so that the last residuals are reported."""
@@ -108,10 +116,17 @@ class Localizer:
         ]
         return self._smoothed + run
 
+    def _restart(self) -> None:
+        self.finish()
+        self._smoothed = self.smoothed() if self._smooth else []
+        self._sensors = make_sensors(self._site)  # some remember the round before
+        self._begin()
+
     def _begin(self) -> None:
         self._health = Health()
         self._run: list[tuple[Measurement, Estimate]] = []
-        self._timeline = Timeline(Tracker(self._motion, self.landmarks, smooth=self._smooth), self._on_final)
+        tracker = Tracker(self._motion, self.landmarks, self._known, smooth=self._smooth)
+        self._timeline = Timeline(tracker, self._on_final)
         self._timeline.given = self._site.robot.initial_pose
 
     def _walk(self, sample: Imu | MagneticField) -> Estimate | None:
@@ -130,10 +145,7 @@ class Localizer:
             self._health.event("clock", "dropped a message stamped far from the others", self._timeline.now)
             return None
         if verdict is Verdict.RESTART:
-            self.finish()
-            self._smoothed = self.smoothed() if self._smooth else []
-            self._sensors = make_sensors(self._site)  # some remember the round before
-            self._begin()
+            self._restart()
             self._health.event(
                 "clock", "started afresh because time went back, as when a bag loops", sample.t
             )

@@ -88,7 +88,7 @@ class Watch(NamedTuple):
     def coarse(self) -> "Watch":
         """The same with only the coarse forms of the observations, for those that offer one."""
         forms = ((getattr(s.observation, "coarse", None), s.reckoned) for s in self.sightings)
-        return self._replace(sightings=tuple(Sighting(*form) for form in forms if form[0] is not None))
+        return self._replace(sightings=tuple(Sighting(form, at) for form, at in forms if form is not None))
 
     def window(self, now: tuple[float, Pose2], motion: Motion, noise_factors: Mapping[str, float]) -> Window:
         """The newest sightings, as few as will do: older ones may be from before the robot was carried."""
@@ -131,7 +131,8 @@ def challenge(
 def told(given: InitialPose, motion: Motion, height: float) -> list[Candidate]:
     """The candidates that a given pose stands for. `height` is a guess for a robot that flies."""
     flies, turns = 2 in motion.free, YAW in motion.free
-    headings, sigma_yaw = (given.yaw or 0.0,), max(given.sigma_yaw, FLOOR_RADIANS)
+    headings: tuple[float, ...] = (given.yaw or 0.0,)
+    sigma_yaw = max(given.sigma_yaw, FLOOR_RADIANS)
     if not turns:
         headings, sigma_yaw = (0.0,), 0.0
     elif given.yaw is None or sigma_yaw > 2 * HEADING_SIGMA:

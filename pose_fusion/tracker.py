@@ -8,7 +8,7 @@ from localization_core.geometry import ORIGIN, Point
 from localization_core.measurements import InitialPose, Measurement
 from localization_core.observation import Observation, Source
 from pose_fusion import hypotheses, recovery
-from pose_fusion.belief import start
+from pose_fusion.belief import Belief, start
 from pose_fusion.blame import blame
 from pose_fusion.fix import Candidate, Sighting
 from pose_fusion.hypotheses import Bank
@@ -23,7 +23,7 @@ BLIND = 2.0
 NEAR = 0.2
 """Seconds before the end of such a move, or the first sample, within which observations still count."""
 PROMPT = 0.01
-"""Seconds. Without odometry to tell, so short a move is lost in the noise and not worth a second prediction."""
+"""Seconds. Without odometry so short a move is lost in the noise, and not worth a second prediction."""
 
 
 class Tracker:
@@ -32,7 +32,9 @@ class Tracker:
     `step` returns a new tracker, and the fields are never changed in place, so old trackers stay valid.
     """
 
-    def __init__(self, motion: Motion, landmarks: Mapping[Source, Point], *, smooth: bool) -> None:
+    def __init__(
+        self, motion: Motion, landmarks: Mapping[Source, Point], known: Belief, *, smooth: bool
+    ) -> None:
         self._motion, self._landmarks, self._smooth = motion, landmarks, smooth
         self._reckoned = ORIGIN
         self._tried = 0
@@ -43,7 +45,7 @@ class Tracker:
         """Whether the hypotheses have ever agreed on a place."""
         self.trust = Trust({}, {})
         self.slip = Slip.first(motion)
-        self.watch = recovery.Watch()
+        self.watch = recovery.Watch(sound=known)
         self.fits: tuple[tuple[Observation, Fit], ...] = ()
         """How the observations of the last step fitted."""
         self.recovered: tuple[float, float] | None = None

@@ -81,7 +81,7 @@ def update(
     if surprising:
         widening[squared > GATE**2] = _LEFT_OUT
     innovation.flat[:: len(residual) + 1] = variance * widening
-    precision = np.linalg.inv(innovation) if len(residual) > 1 else np.reciprocal(innovation)
+    precision = np.asarray(np.linalg.inv(innovation) if len(residual) > 1 else 1 / innovation, float)
     fit = Fit(residual, variance, squared, noise.diagonal() / variance)
     return belief.correct(residual, jacobian, cross, precision), fit
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from localization_core.geometry import Point
+
 
 class Range(NamedTuple):
     """The distance to one anchor, in metres. None stands for what the module does not report."""
@@ -19,6 +21,8 @@ class RangeRound:
 
     t: float
     ranges: tuple[Range, ...]
+    antenna: Point | None = None
+    """In the base frame. None means where the site file puts it."""
 
 
 class Difference(NamedTuple):
@@ -40,6 +44,8 @@ class DifferenceRound:
 
     t: float
     differences: tuple[Difference, ...]
+    antenna: Point | None = None
+    """In the base frame. None means where the site file puts it."""
 
 
 UwbRound = RangeRound | DifferenceRound

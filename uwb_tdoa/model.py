@@ -130,8 +130,8 @@ class UwbSensor:
                 impossible.append(tuple(self._sources[anchor] for anchor in anchors))
         observation = None
         if usable:
-            layout = self._layout(tuple(usable))
-            observation = UwbObservation(measurement.t, np.array(values), layout, self._settings.antenna)
+            layout, antenna = self._layout(tuple(usable)), measurement.antenna or self._settings.antenna
+            observation = UwbObservation(measurement.t, np.array(values), layout, antenna)
         return Observed(observation, tuple(unknown), tuple(impossible))
 
     def _errors(self, name: str, offset: float, multipath: float) -> dict[str, tuple[ExtraState, ExtraState]]:

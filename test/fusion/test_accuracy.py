@@ -1,6 +1,7 @@
 """Self-calibration, bad anchors, the ellipse and the smoother, on drives whose errors are known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from localization_core.geometry import Pose2
 from pose_fusion import Localizer
 from support.drives import ROOM, Drive, feed, said, site_with
+from uwb_tdoa import RangeRound
 
 HALL = {**ROOM, "E": (6.0, -1.0, 3.0)}
 
@@ -111,3 +113,27 @@ def test_the_smoother_is_better_and_surer_than_the_filter_also_across_a_recovery
         assert drive.inside(smoothed, *stretch) > 0.9
     assert 0 < smoothed[100].covariance[0, 0] < estimates[100].covariance[0, 0]
     assert smoothed[-1].x == pytest.approx(estimates[-1].x)
+
+
+def test_a_calibration_outlasts_a_relocation_and_can_be_handed_to_the_next_run():
+    drive = Drive(50, wheel_scale=0.05, ranging=lambda t, anchor, distance: 1.06 * distance)
+    first = Localizer(site_with(robot="{initial_pose: [6, 5, 2]}"))
+    feed(first, [m for m in drive.measurements if m.t < 45])
+    before = learnt(first)
+    second = Localizer(site_with(), calibration=first.calibration())
+    first.relocate()
+    for localizer in (first, second):
+        estimates = feed(localizer, [m for m in drive.measurements if m.t >= 45])
+        assert 45.5 < estimates[0].t < 47
+        assert drive.errors(estimates, 47).max() < 0.25
+        for name in ("wheel scale", "range scale"):
+            assert learnt(localizer)[name, None] == pytest.approx(before[name, None], abs=0.015)
+            assert before[name, None] > 0.03
+
+
+def test_a_round_may_say_where_its_antenna_is():
+    drive = Drive(12, antenna=(0.6, 0.0, 1.0))
+    placed = [
+        replace(m, antenna=drive.antenna) if isinstance(m, RangeRound) else m for m in drive.measurements
+    ]
+    assert drive.run(placed, site=site_with())[1][-1].x == drive.run()[1][-1].x
