@@ -196,7 +196,7 @@ def _indoors(heights: Array, landmarks: Mapping[Source, Point]) -> NDArray[np.bo
     levels = [z for _, _, z in landmarks.values()]
     floor, top = min(0.0, *levels), max(levels)
     headroom = HEADROOM if top - floor >= ROOM_HEIGHT else math.inf
-    return np.logical_and(floor - headroom < heights, heights < top + headroom)
+    return (floor - headroom < heights) & (heights < top + headroom)
 
 
 def _same(new: Candidate, old: Candidate) -> bool:
