@@ -13,6 +13,7 @@ from localization_tools.commands import Commands, add_commands
 COMMANDS: Commands = {
     "replay": ("localization_tools.commands.replay", "estimate poses from a log folder or a bag"),
     "simulate": ("localization_tools.commands.simulate", "write the log folder of a simulated drive"),
+    "check": ("localization_tools.commands.check", "find what is wrong with an installation"),
     "run": ("localization_tools.commands.run", "start the nodes that a site file calls for"),
     "demo": ("localization_tools.commands.demo", "drive a simulated robot through the real nodes"),
     "plan": ("localization_tools.commands.plan", "map the error to expect from a site's landmarks"),

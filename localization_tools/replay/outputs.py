@@ -74,7 +74,9 @@ def _write_tags(path: Path, tags: Mapping[str, MappedTag]) -> None:
     from localization_tools.commands.locate_tags import COLUMNS  # it imports every way of finding tags
 
     cells = (0, 0, 1, 2), (0, 1, 1, 2)
-    rows = ([name, *tag.position, *tag.covariance[cells].tolist(), tag.reads] for name, tag in tags.items())
+    rows: list[list[float | str]] = [
+        [name, *tag.position, *tag.covariance[cells].tolist(), tag.reads] for name, tag in tags.items()
+    ]
     write_table(path, COLUMNS, rows)
 
 
