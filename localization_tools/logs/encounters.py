@@ -1,0 +1,30 @@
+"""`encounters.csv`: the other robots that this one met."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+from localization_tools.logs.table import Columns, Table
+from localization_tools.logs.tag_reads import read_columns
+from pose_fusion.encounters.measurements import Encounter
+
+NAME = "encounters.csv"
+_REQUIRED: Columns = {"t": float, "peer": str}
+COLUMNS: Columns = {**_REQUIRED, "range": float}
+
+
+def read(path: Path, warnings: list[str]) -> Table:
+    """Every column; a missing `range` is empty."""
+    table = read_columns(path, _REQUIRED, ("range",), warnings)
+    return {"range": [math.nan] * len(table["t"])} | table
+
+
+def from_table(table: Table) -> Iterable[Encounter]:
+    """A row without a range is mere nearness."""
+    ranges = (None if math.isnan(value) else value for value in table["range"])
+    return map(Encounter, table["t"], table["peer"], ranges)
+
+
+def to_rows(met: Encounter) -> list[tuple[float | str, ...]]:
+    """The same row again."""
+    return [(met.t, met.peer, "" if met.range is None else met.range)]

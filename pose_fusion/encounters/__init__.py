@@ -1,0 +1,1 @@
+"""Robots that correct each other when they meet."""
