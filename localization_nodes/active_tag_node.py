@@ -14,18 +14,13 @@ from localization_nodes.diagnostics import Diagnostics
 from localization_nodes.inputs import Inputs
 from localization_nodes.messages import set_point, stamp_at
 from localization_nodes.runner import run_node
-from localization_nodes.topics import Topic
+from localization_nodes.topics import OWN_POSE, TAG_POSES
 from pose_fusion.hypotheses import UNKNOWN_YAW_VARIANCE
 from rfid_localization.active.measurements import levels_in
 from rfid_localization.active.particles import HEIGHT_SIGMA, Particles
 from rfid_localization.active.settings import SECTION
 from rfid_localization.active.tracker import MAX_TAGS, TagTracker
 from rfid_localization.measurements import Inventory
-
-TAG_POSES = Topic("active_tags/poses", "nav_msgs/msg/Odometry")
-"""Every tag on one topic, with its id as `child_frame_id`: an id is any text, and a topic's name is not."""
-OWN_POSE = Topic("active_tags/pose", "geometry_msgs/msg/PoseWithCovarianceStamped")
-"""The site's own `tag` alone, for RViz and for other filters."""
 
 UNKNOWN_SPEED_VARIANCE = 1e6
 

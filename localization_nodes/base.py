@@ -37,6 +37,8 @@ class BaseNode(Node):
         super().__init__(name)
         self.resources = ExitStack()
         """Released on exit, while the node can still publish and log."""
+        self.is_active = True
+        """Whether results may be published. Only a `ManagedNode` is ever otherwise."""
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
 
     @property

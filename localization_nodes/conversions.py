@@ -78,8 +78,8 @@ FROM_MESSAGE: dict[str, Callable[[Any], Measurement]] = {
     topics.RFID_INVENTORY.type: rfid_messages.inventory,
     topics.IMES_EPOCHS.type: imes_messages.epoch,
     topics.SATELLITE_FIX.type: imes_messages.satellite_fix,
-    imu_input.IMU.type: imu_input.imu,
-    imu_input.MAGNETIC_FIELD.type: imu_input.magnetic_field,
+    topics.IMU.type: imu_input.imu,
+    topics.MAGNETIC_FIELD.type: imu_input.magnetic_field,
 }
 """By type name. Outputs such as `amcl_pose` have these types too; `topics.py` tells them from inputs."""
 

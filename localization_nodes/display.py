@@ -53,7 +53,7 @@ class Display:
         description = f"How many poses the path keeps; they are at least {PATH_STEP} m apart."
         poses = parameters.integer(node, "path_poses", 500, description, low=2, high=10_000)
         self._path: deque[_Waypoint] = deque(maxlen=poses)
-        self._frame = frame
+        self._node, self._frame = node, frame
         self._anchors_sent = False
         self._anchor_publisher = node.advertise(topics.ANCHORS, LATCHED)
         self._marker_publisher = node.advertise(topics.MARKERS)
@@ -62,6 +62,8 @@ class Display:
         node.every(PATH_PERIOD, self._draw_path)
 
     def _draw(self) -> None:
+        if not self._node.is_active:
+            return
         if not self._anchors_sent and self._anchor_publisher.get_subscription_count():
             self._anchors_sent = True
             anchors = list(markers.anchors(self._frame, self.landmarks))
@@ -95,6 +97,6 @@ class Display:
         self._path.append(_Waypoint(estimate, self._frame))
 
     def _draw_path(self) -> None:
-        if self._path and self._path_publisher.get_subscription_count():
+        if self._node.is_active and self._path and self._path_publisher.get_subscription_count():
             poses = [waypoint.message for waypoint in self._path]
             self._path_publisher.publish(Path(header=poses[-1].header, poses=poses))

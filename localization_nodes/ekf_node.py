@@ -1,6 +1,7 @@
 """The EKF node: odometry and radio measurements in, the robot's pose in the map out."""
 
 import math
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,14 +10,17 @@ from localization_core.findings import Finding, Level
 from localization_core.geometry import MAX_COORDINATE
 from localization_core.measurements import TICK_RATE, InitialPose, Measurement, Odometry, Tick
 from localization_nodes import parameters, topics
+from localization_nodes.amcl_services import serve_like_amcl
 from localization_nodes.base import BEST_EFFORT, RELIABLE, BaseNode
 from localization_nodes.diagnostics import Diagnostics
 from localization_nodes.display import Display
-from localization_nodes.imu_input import IMU, MAGNETIC_FIELD
-from localization_nodes.inputs import Inputs
+from localization_nodes.inputs import SILENCE, Inputs
+from localization_nodes.lifecycle import ManagedNode
 from localization_nodes.messages import stamp_at
 from localization_nodes.pose_output import PoseOutput
 from localization_nodes.runner import run_node
+from localization_nodes.state_keeper import StateKeeper
+from localization_nodes.static_tf import follow_static_tf
 from pose_fusion import Localizer
 
 MAX_TURN_RATE = 100.0
@@ -26,7 +30,7 @@ MAX_TURN_RATE = 100.0
 class EkfNode:
     """Joins a `Localizer` to the graph."""
 
-    def __init__(self, node: BaseNode) -> None:
+    def __init__(self, node: ManagedNode) -> None:
         site = parameters.site(node)
         has_odometry = site.robot.motion == "odometry"
         self._node = node
@@ -35,18 +39,22 @@ class EkfNode:
         self._last_tick = 0
         self._output = PoseOutput(node, self._frames, has_odometry=has_odometry)
         self._display = Display(node, self._frames.map, self._output.period)
-        self._localizer = Localizer(site, on_residual=self._display.residuals.append)
+        self._keeper = StateKeeper(node, site)
+        saved, on_residual = self._keeper.restored, self._display.residuals.append
+        self._localizer = Localizer(site, calibration=saved.calibration, on_residual=on_residual)
         self._display.landmarks = self._localizer.landmarks
-        if (start := _initial_pose(node)) is not None:
+        if (start := _initial_pose(node) or saved.pose) is not None:
             self._localizer.add(start)
 
+        self._antennas = follow_static_tf(node, site, self._frames.base)
+        self._tf_due = time.monotonic() + SILENCE
         self._inputs = Inputs(node)
         if has_odometry:
             _refuse_feedback(node)
             self._inputs.expect("odometry", [topics.ODOM], self._on_odometry)
         elif site.robot.motion == "steps":
-            self._inputs.expect("imu", [IMU], self._on_imu)
-            self._inputs.accept("compass", MAGNETIC_FIELD, self._on_radio, BEST_EFFORT)
+            self._inputs.expect("imu", [topics.IMU], self._on_imu)
+            self._inputs.accept("compass", topics.MAGNETIC_FIELD, self._on_radio, BEST_EFFORT)
         else:
             node.every(1 / TICK_RATE, self._on_timer)
         # Passive and active tags share a topic, and no round may count twice.
@@ -54,7 +62,11 @@ class EkfNode:
         for its_topics, radio in streams.items():
             self._inputs.expect(radio, its_topics, self._on_radio)
         self._inputs.accept("initial pose", topics.INITIAL_POSE, self._on_initial_pose, RELIABLE)
+        set_pose = self._inputs.receiver("initial pose", topics.INITIAL_POSE, self._on_initial_pose)
+        serve_like_amcl(node, self._relocate, set_pose)
         Diagnostics(node, self._findings)
+        node.autostart()
+        self._keeper.keep(self._localizer.calibration)
 
     def _on_odometry(self, odometry: Odometry, message: Any) -> None:
         self._odometry_frame = message.header.frame_id
@@ -75,11 +87,16 @@ class EkfNode:
     def _advance(self, motion: Measurement, stamp: Any, turn_rate: float) -> None:
         estimate = self._localizer.add(motion)
         if estimate is not None:
-            self._output.publish(estimate, stamp, turn_rate)
-            self._display.estimate = estimate
+            if self._node.is_active:
+                self._output.publish(estimate, stamp, turn_rate)
+            self._display.estimate = self._keeper.estimate = estimate
 
-    def _on_radio(self, measurement: Measurement, _message: Any) -> None:
-        self._localizer.add(measurement)
+    def _on_radio(self, measurement: Measurement, message: Any) -> None:
+        frame = message.header.frame_id
+        placed = self._antennas.place(measurement, frame)
+        # Rounds may be discovered before tf_static is, and a wrong antenna would spoil the start.
+        if not self._antennas.is_loose(frame) or time.monotonic() > self._tf_due:
+            self._localizer.add(placed)
 
     def _on_initial_pose(self, pose: InitialPose, message: Any) -> None:
         frame = message.header.frame_id.lstrip("/")
@@ -88,9 +105,15 @@ class EkfNode:
             raise InputError(f"the pose is in the frame '{frame}'", remedy)
         self._localizer.add(pose)
 
+    def _relocate(self) -> None:
+        self._localizer.relocate()
+        self._keeper.forget_pose()
+        self._display.estimate = None
+
     def _findings(self) -> Iterator[Finding]:
         yield from self._localizer.findings()
-        yield from self._inputs.findings()
+        for part in (self._node, self._inputs, self._antennas, self._keeper):
+            yield from part.findings()
         frame = self._odometry_frame.lstrip("/")
         if frame not in ("", self._frames.odom):
             problem = f"the odometry is in the frame '{frame}', but odom_frame_id is '{self._frames.odom}'"
@@ -127,7 +150,7 @@ def _refuse_feedback(node: BaseNode) -> None:
 
 def main() -> None:
     """Run the node."""
-    run_node("ekf_node", EkfNode)
+    run_node("ekf_node", EkfNode, ManagedNode)
 
 
 if __name__ == "__main__":

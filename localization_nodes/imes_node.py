@@ -23,6 +23,7 @@ from localization_core.site import Site
 from localization_nodes import parameters
 from localization_nodes.base import BaseNode
 from localization_nodes.diagnostics import Diagnostics
+from localization_nodes.imes_fixes import ImesFixes
 from localization_nodes.imes_messages import epoch_message, fix_message
 from localization_nodes.messages import stamp_at
 from localization_nodes.mount_follower import MountFollower
@@ -62,12 +63,13 @@ class _Output:
 
     def __init__(self, node: BaseNode, site: Site, receivers: Mapping[str, ReceiverSettings]) -> None:
         self._receivers, self._times = receivers, _RosTimes(node)
-        self._frame = parameters.text(node, "frame_id", "", "The antenna's frame, for the fixes' headers.")
+        self._frame = parameters.text(node, "frame_id", "", "The antenna's frame, for the headers.")
         self._publishers = {
             topic: node.advertise(topic) for topic in (IMES_EPOCHS, BROADCAST_FIX, SATELLITE_FIX)
         }
         # Two fixes with the same errors would be taken for twice the evidence.
         self._fixes_from = min(receivers, key=lambda name: receivers[name].mount is not None)
+        self._fixes = ImesFixes(node, site)
         mounts = read_mounts(site.root.section("mounts"))
         used = {receiver.mount for receiver in receivers.values() if receiver.mount}
         if unknown := sorted(used - mounts.keys()):
@@ -88,7 +90,7 @@ class _Output:
             then = partial(self._send_placed, mount, measured)
             self._followers[mount].pair(measured.t, AntennaPose(*settings.antenna), then)
         else:
-            self._send(IMES_EPOCHS, epoch_message(measured), measured.t)
+            self._send_epoch(measured, self._frame if receiver == self._fixes_from else "")
         if receiver == self._fixes_from and (fix := broadcast_fix(measured)):
             self._send(BROADCAST_FIX, fix_message(fix, from_satellites=False), fix.t, self._frame)
 
@@ -104,7 +106,12 @@ class _Output:
     def _send_placed(self, mount: str, epoch: Epoch, pose: AntennaPose | None) -> None:
         self._is_placed[mount] = pose is not None
         placed = replace(epoch, antenna=(pose.x, pose.y, pose.z) if pose else None)
-        self._send(IMES_EPOCHS, epoch_message(placed), epoch.t)
+        self._send_epoch(placed, "")
+
+    def _send_epoch(self, epoch: Epoch, frame: str) -> None:
+        self._send(IMES_EPOCHS, epoch_message(epoch), epoch.t, frame)
+        if epoch.receiver == self._fixes_from:
+            self._fixes.publish(epoch)
 
     def _send(self, topic: Topic, message: Any, t: float, frame: str = "") -> None:
         message.header.stamp, message.header.frame_id = stamp_at(t), frame

@@ -1,14 +1,13 @@
-"""A walker's topics, and their messages as measurements. Nothing here imports ROS, so bags share it."""
+"""A walker's messages as measurements. Nothing here imports ROS, so bags share it."""
 
 from typing import Any
 
 from localization_core.geometry import Point
 from localization_nodes.message_fields import seconds
-from localization_nodes.topics import Topic
+from localization_nodes.topics import IMU, MAGNETIC_FIELD
 from pose_fusion.walking.measurements import Imu, MagneticField
 
-IMU = Topic("imu/data_raw", "sensor_msgs/msg/Imu")
-MAGNETIC_FIELD = Topic("imu/mag", "sensor_msgs/msg/MagneticField")
+__all__ = ["IMU", "MAGNETIC_FIELD", "imu", "magnetic_field"]
 
 _MICROTESLA = 1e6
 

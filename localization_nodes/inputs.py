@@ -39,6 +39,12 @@ class Inputs:
 
     def accept(self, subject: str, topic: Topic, handler: Handler, qos: Any) -> str:
         """Subscribe to a topic that may stay silent. Returns its full name, after remapping."""
+        receive = self.receiver(subject, topic, handler)
+        self._node.create_subscription(message_class(topic), topic.name, receive, qos)
+        return str(self._node.resolve_topic_name(topic.name))
+
+    def receiver(self, subject: str, topic: Topic, handler: Handler) -> Callable[[Any], None]:
+        """What takes a message of `topic`, however it came."""
         convert, name = FROM_MESSAGE[topic.type], str(self._node.resolve_topic_name(topic.name))
 
         def receive(message: Any) -> None:
@@ -49,8 +55,7 @@ class Inputs:
             except InputError as error:
                 self._refused[subject] = time.monotonic(), f"refused: {error.problem}; {error.remedy}"
 
-        self._node.create_subscription(message_class(topic), topic.name, receive, qos)
-        return name
+        return receive
 
     def findings(self) -> Iterator[Finding]:
         """At most one for each subject, and none while all is well."""

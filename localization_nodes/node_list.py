@@ -15,6 +15,7 @@ from localization_core.errors import InputError
 from localization_core.section import Section
 from localization_core.site import Site
 from localization_nodes import topics
+from pose_fusion.sensors import make_sensors
 from rfid_localization.mapping import carried_readers
 from rfid_localization.settings import read_settings
 
@@ -121,14 +122,23 @@ DRIVERS: dict[str, Callable[[Section], list[_Job]]] = {
 """For each section of the site file that may have devices, the nodes that drive them."""
 
 
+def is_only_a_tag(site: Site) -> bool:
+    """Whether the site has nothing to fuse but an active tag's levels, as the active tag node does."""
+    if site.robot.motion != "constant_velocity" or "active_rfid" not in site.root:
+        return False
+    return all(sensor.name == "active_rfid" for sensor in make_sensors(site))
+
+
 def nodes_for(site: Site, options: Options) -> list[NodeSpec]:
     """The estimators that `options` and the site ask for, then a driver for each device of the site."""
+    # A replay must leave the robot's saved state alone, and not start from it.
+    ekf = _Job("ekf_node", parameters={} if options.drivers else {"use_state_file": False})
+    jobs = [ekf] if options.ekf and (carried_readers(site) or not is_only_a_tag(site)) else []
     estimators = {
-        "ekf_node": options.ekf,
         "uwb_fix_node": options.uwb_fix,
         "active_tag_node": "active_rfid" in site.root,
     }
-    jobs = [_Job(executable) for executable, wanted in estimators.items() if wanted]
+    jobs += [_Job(executable) for executable, wanted in estimators.items() if wanted]
     if carried_readers(site):
         # A replay must leave the map as it found it, since the EKF reads that file.
         jobs.append(_Job("tag_finder_node", parameters={} if options.drivers else {"save_map": False}))

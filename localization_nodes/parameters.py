@@ -75,12 +75,17 @@ def global_frame(node: BaseNode) -> str:
     return _frame(node, "global_frame_id", "map", "The frame that the site file's positions are in.")
 
 
+def base_frame(node: BaseNode) -> str:
+    """The name of the robot's frame."""
+    return _frame(node, "base_frame_id", "base_link", "The frame fixed to the robot.")
+
+
 def frames(node: BaseNode) -> Frames:
     """The frames, under the parameter names that AMCL has for them."""
     named = Frames(
         global_frame(node),
         _frame(node, "odom_frame_id", "odom", "The frame that the wheel odometry counts from."),
-        _frame(node, "base_frame_id", "base_link", "The frame fixed to the robot."),
+        base_frame(node),
     )
     if len(set(named)) < len(named):
         problem = f"global_frame_id, odom_frame_id and base_frame_id are {', '.join(named)}"

@@ -20,7 +20,7 @@ class PoseOutput:
     """Publishes every estimate, and latches the newest at a lower rate."""
 
     def __init__(self, node: BaseNode, frames: Frames, *, has_odometry: bool) -> None:
-        self._broadcaster = None
+        self._node, self._broadcaster = node, None
         if parameters.flag(node, "tf_broadcast", "Publish the transform from the map.", default=True):
             self._broadcaster = Broadcaster(node, frames.map, frames.odom if has_odometry else frames.base)
         description = "Seconds by which map -> odom is post-dated, so that it is valid until the next."
@@ -56,6 +56,6 @@ class PoseOutput:
             self._broadcaster.send(stamp_at(estimate.t + self._tolerance), x, y, estimate.z, yaw)
 
     def _latch(self) -> None:
-        if self._pose_is_new:
+        if self._pose_is_new and self._node.is_active:
             self._pose_is_new = False
             self._pose_publisher.publish(self._pose)  # shares its header and pose with `_filtered`

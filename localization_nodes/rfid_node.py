@@ -20,6 +20,7 @@ from localization_nodes.messages import stamp_at
 from localization_nodes.mount_follower import MountFollower
 from localization_nodes.rfid_messages import inventory_message
 from localization_nodes.runner import run_node
+from localization_nodes.static_tf import follow_static_tf
 from localization_nodes.topics import RFID_INVENTORY
 from rfid_localization.devices.driver import ReaderDriver
 from rfid_localization.devices.schedule import Schedule
@@ -33,7 +34,10 @@ class _Publisher:
 
     def __init__(self, node: BaseNode, site: Site, name: str, reader: ReaderSettings) -> None:
         self._node, self._name, self._antennas = node, name, reader.antennas
-        self._frame = parameters.text(node, "base_frame_id", "base_link", "The frame fixed to the robot.")
+        self._frame = parameters.base_frame(node)
+        description = "The antenna's frame, for tf_static; '{port}' stands for its port. May be empty."
+        self._antenna_frame = parameters.text(node, "frame_id", "", description)
+        self._static = follow_static_tf(node, site, self._frame)
         self._publisher = node.advertise(RFID_INVENTORY)
         mounts = read_mounts(site.root.section("mounts"))
         used = {antenna.mount for antenna in reader.antennas.values() if antenna.mount is not None}
@@ -49,13 +53,14 @@ class _Publisher:
         measured = replace(measured, t=self._node.from_steady(measured.t))
         antenna = self._antennas[measured.port]
         if antenna.mount is None:
-            self._send(measured, antenna.pose)
+            frame = self._antenna_frame.replace("{port}", str(measured.port))
+            self._send(measured, self._static.place(measured, frame).antenna or antenna.pose)
         else:
             self._followers[antenna.mount].pair(measured.t, antenna.pose, partial(self._send, measured))
 
     def findings(self) -> list[Finding]:
-        """One for each antenna whose last round had no pose."""
-        return [
+        """One for each antenna whose last round had no pose, and one for frames that are not connected."""
+        return [*self._static.findings()] + [
             Finding(
                 Level.WARN,
                 f"rfid reader {self._name} antenna {port}",
@@ -69,7 +74,7 @@ class _Publisher:
     def _send(self, measured: Inventory, antenna: AntennaPose | None) -> None:
         self._pose_known[measured.port] = antenna is not None
         message = inventory_message(replace(measured, antenna=antenna))
-        message.header.stamp, message.header.frame_id = stamp_at(measured.t), self._frame.lstrip("/")
+        message.header.stamp, message.header.frame_id = stamp_at(measured.t), self._frame
         self._publisher.publish(message)
 
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar, cast
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -20,15 +20,20 @@ try:
 except ImportError:  # Jazzy before rclpy 7.1.4
     Executor = SingleThreadedExecutor
 
+N = TypeVar("N", bound=BaseNode)
+
 _POLL_PERIOD = 0.2
 """Seconds between looks at whether to stop."""
 
 
-def run_node(name: str, setup: Callable[[BaseNode], object]) -> NoReturn:
-    """Be the process of the node that `setup` fits out, until a signal; exit with status 2 on bad input."""
+def run_node(name: str, setup: Callable[[N], object], kind: type[BaseNode] = BaseNode) -> NoReturn:
+    """Be the process of the node that `setup` fits out, until a signal; exit with status 2 on bad input.
+
+    `kind` is the class of node that `setup` takes.
+    """
     try:
-        with stop_request(final=True) as stopped, running(name, sys.argv) as node:
-            setup(node)
+        with stop_request(final=True) as stopped, running(name, sys.argv, kind) as node:
+            setup(cast(N, node))
             spin_until(node, stopped)
     except InputError as error:
         get_logger(name).fatal(str(error))
@@ -37,7 +42,7 @@ def run_node(name: str, setup: Callable[[BaseNode], object]) -> NoReturn:
 
 
 @contextmanager
-def running(name: str, arguments: list[str]) -> Iterator[BaseNode]:
+def running(name: str, arguments: list[str], kind: type[BaseNode] = BaseNode) -> Iterator[BaseNode]:
     """A node on the graph, with an executor. On the way out its resources are released before ROS is."""
     try:
         # rclpy's own handlers would shut ROS down under the devices' threads.
@@ -45,7 +50,7 @@ def running(name: str, arguments: list[str]) -> Iterator[BaseNode]:
     except RuntimeError as error:
         raise InputError(f"ROS did not start ({error})", "check what follows --ros-args") from error
     try:
-        with closing(BaseNode(name)) as node:
+        with closing(kind(name)) as node:
             executor: Any = Executor()
             executor.add_node(node)
             try:

@@ -16,6 +16,7 @@ from localization_nodes.diagnostics import Diagnostics
 from localization_nodes.inputs import Inputs
 from localization_nodes.pose_output import COVARIANCE_CELLS
 from localization_nodes.runner import run_node
+from localization_nodes.static_tf import follow_static_tf
 from localization_nodes.tag_finder_action import LocateServer
 from pose_fusion.results import Estimate
 from rfid_localization.mapping import Paired, TagMapper
@@ -57,6 +58,7 @@ class TagFinderNode:
         self._server = LocateServer(node, site, self._frame)
         node.resources.callback(self._server.close)
 
+        self._antennas = follow_static_tf(node, site, parameters.base_frame(node))
         self._inputs = Inputs(node)
         self._inputs.expect("robot pose", [topics.FILTERED], self._on_pose)
         self._inputs.expect("rfid", [topics.RFID_INVENTORY], self._on_round)
@@ -73,8 +75,8 @@ class TagFinderNode:
         self._server.add_estimate(robot)
         self._pass_on(self._mapper.add_estimate(robot))
 
-    def _on_round(self, inventory: Inventory, _message: Any) -> None:
-        self._pass_on(self._mapper.add_round(inventory))
+    def _on_round(self, inventory: Inventory, message: Any) -> None:
+        self._pass_on(self._mapper.add_round(self._antennas.place(inventory, message.header.frame_id)))
 
     def _pass_on(self, rounds: list[Paired]) -> None:
         for paired in rounds:
@@ -113,6 +115,7 @@ class TagFinderNode:
 
     def _findings(self) -> Iterator[Finding]:
         yield from self._inputs.findings()
+        yield from self._antennas.findings()
         if self._unsaved:
             yield Finding(Level.ERROR, "tag map file", self._unsaved)
         remarks = [f"not mapping: {reason}" for reason in sorted(set(self._unplaced.values()))]

@@ -22,6 +22,9 @@ UWB_DIFFERENCES = Topic("uwb/differences", "indoor_localization/msg/UwbDifferenc
 RFID_INVENTORY = Topic("rfid/inventory", "indoor_localization/msg/RfidInventory")
 IMES_EPOCHS = Topic("imes/epochs", "indoor_localization/msg/ImesEpoch")
 SATELLITE_FIX = Topic("gps/fix", "sensor_msgs/msg/NavSatFix")
+IMU = Topic("imu/data_raw", "sensor_msgs/msg/Imu")
+MAGNETIC_FIELD = Topic("imu/mag", "sensor_msgs/msg/MagneticField")
+TF_STATIC = Topic("tf_static", "tf2_msgs/msg/TFMessage")
 
 RADIOS: dict[str, tuple[Topic, ...]] = {
     "uwb": (UWB_RANGES, UWB_DIFFERENCES),
@@ -34,7 +37,14 @@ RADIOS: dict[str, tuple[Topic, ...]] = {
 Silence counts only if it is on all of them: satellites are not heard indoors.
 """
 
-INPUTS = (ODOM, INITIAL_POSE, *dict.fromkeys(topic for topics in RADIOS.values() for topic in topics))
+INPUTS = (
+    ODOM,
+    IMU,
+    MAGNETIC_FIELD,
+    INITIAL_POSE,
+    TF_STATIC,
+    *dict.fromkeys(topic for topics in RADIOS.values() for topic in topics),
+)
 """All that the estimate depends on, and so all that a bag needs for a replay."""
 
 FILTERED = Topic("odometry/filtered", ODOM.type)
@@ -46,8 +56,10 @@ MARKERS = Topic("localization/markers", ANCHORS.type)
 TAGS = Topic("rfid/tags", ANCHORS.type)
 BROADCAST_FIX = Topic("imes/fix", SATELLITE_FIX.type)
 TAG_POSES = Topic("active_tags/poses", ODOM.type)
+"""Every tag on one topic, with its id as `child_frame_id`: an id is any text, and a topic's name is not."""
 OWN_POSE = Topic("active_tags/pose", _POSE)
-TF = Topic("tf", "tf2_msgs/msg/TFMessage")
+"""The site's own `tag` alone, for RViz and for other filters."""
+TF = Topic("tf", TF_STATIC.type)
 
 OUTPUTS = (
     FILTERED,
@@ -64,6 +76,13 @@ OUTPUTS = (
 )
 """All that is computed from the inputs."""
 
+IMES_POSE = Topic("imes/pose", _POSE)
+IMES_FLOOR = Topic("imes/floor", "std_msgs/msg/Float64")
+"""These two come from a driver, which a replay does not start, so it plays them as they were recorded."""
+
+RELOCATE, SET_INITIAL_POSE = "reinitialize_global_localization", "set_initial_pose"
+"""The names of the services, which are AMCL's."""
+
 LOCATE_TAG = "locate_tag"
 """The name of the action."""
 
@@ -74,11 +93,11 @@ GROUND_TRUTH = Topic("ground_truth", "geometry_msgs/msg/PoseStamped")
 """Of the simulator."""
 
 
-def tf_for(namespace: str, child_frame: str) -> Topic:
+def tf_for(namespace: str, child_frame: str, topic: Topic = TF) -> Topic:
     """Where a robot's transform goes so that it meets no other robot's.
 
     Fleets either share `/tf` and name their frames apart (`r1/odom`), or keep the usual frames and have a
     `tf` topic in each namespace, as Nav2 does. The frame's name tells which.
     """
     named_apart = child_frame.startswith(f"{namespace.strip('/')}/")
-    return TF._replace(name="/tf") if named_apart else TF
+    return topic._replace(name=f"/{topic.name}") if named_apart else topic

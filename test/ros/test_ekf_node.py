@@ -5,8 +5,10 @@ import math
 import pytest
 
 from localization_core.findings import Level
+from localization_core.site import parse_site
 from localization_nodes import topics
 from localization_nodes.message_fields import seconds
+from localization_nodes.node_list import Options, nodes_for
 from support.ros_sites import HEX_IDS, POSITIONS, write_site
 
 pytestmark = pytest.mark.ros
@@ -138,3 +140,15 @@ def test_parameters_are_described_and_cannot_be_changed_to_no_effect(graph, tmp_
     (described,) = graph.call(DescribeParameters, "/ekf_node/describe_parameters", request).descriptors
     assert "post-dated" in described.description and described.floating_point_range[0].to_value == 60
     assert not graph.set_parameter("/ekf_node", "transform_tolerance", 2.0)
+
+
+def test_a_site_with_only_an_active_tag_needs_no_ekf_and_a_replay_no_state_file():
+    readers = "active_rfid: {tag: badge, readers: {a: [0, 0, 1], b: [6, 0, 1]}}"
+
+    def started(motion, **options):
+        site = parse_site(f"version: 1\nrobot: {{motion: {motion}}}\n{readers}")
+        return {spec.name: spec.parameters for spec in nodes_for(site, Options(**options))}
+
+    assert list(started("constant_velocity")) == ["active_tag_node"]
+    assert "use_state_file" not in started("odometry")["ekf_node"]
+    assert started("odometry", drivers=False)["ekf_node"]["use_state_file"] is False

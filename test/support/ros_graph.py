@@ -15,7 +15,8 @@ from rclpy.parameter import Parameter
 from localization_core.geometry import Pose2
 from localization_nodes import topics
 from localization_nodes.base import RELIABLE, message_class
-from localization_nodes.conversions import seconds, yaw_of
+from localization_nodes.conversions import yaw_of
+from localization_nodes.message_fields import seconds
 from localization_nodes.messages import TO_MESSAGE, set_pose, stamp_at
 from localization_nodes.runner import spin_until
 from support.ros_sites import ANTENNA_HEIGHT, HEX_IDS, POSITIONS
@@ -128,6 +129,7 @@ class ParkedRobot:
         self.odometry.header.frame_id = "odom"
         set_pose(self.odometry.pose.pose, 100.0, 50.0, 0.0, 1.0)
         self.has_wheels, self.anchors, self.errors, self.clock_offset = True, HEX_IDS, {}, 0.0
+        self.antenna, self.frame = (0.0, 0.0, ANTENNA_HEIGHT), ""
         self._wheels = graph.advertise(topics.ODOM, namespace, qos)
         self._radio = graph.advertise(topics.UWB_RANGES, namespace, qos)
         graph.node.every(0.05, self._publish)
@@ -135,10 +137,11 @@ class ParkedRobot:
     def _publish(self):
         stamp = stamp_at(self._node.now() + self.clock_offset)
         if self.anchors:
-            antenna, places = (*self.position, ANTENNA_HEIGHT), dict(zip(HEX_IDS, POSITIONS, strict=True))
+            antenna = [a + b for a, b in zip((*self.position, 0.0), self.antenna, strict=True)]
+            places = dict(zip(HEX_IDS, POSITIONS, strict=True))
             ranges = (Range(a, math.dist(antenna, places[a]) + self.errors.get(a, 0.0)) for a in self.anchors)
             message = TO_MESSAGE[RangeRound][1](RangeRound(0.0, tuple(ranges)))
-            message.header.stamp = stamp
+            message.header.stamp, message.header.frame_id = stamp, self.frame
             self._radio.publish(message)
         if self.has_wheels:
             self.odometry.header.stamp = stamp

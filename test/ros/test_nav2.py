@@ -1,0 +1,222 @@
+"""The EKF node in AMCL's place. No part of Nav2 runs here: the tests make the calls that it makes."""
+
+import json
+import math
+from types import SimpleNamespace
+
+import pytest
+import yaml
+
+from imes_localization.measurements import Broadcast, Signal
+from localization_core.findings import Level
+from localization_core.geometry import Pose2
+from localization_nodes import topics
+from localization_nodes.message_fields import seconds
+from support.ros_sites import HEX_IDS, write_site
+
+pytestmark = pytest.mark.ros
+
+BEATS = topics.DIAGNOSTICS._replace(name="diagnostics")
+"""Comes once a second in every state, so it tells that the node has had time to speak."""
+
+
+def state(graph):
+    from lifecycle_msgs.srv import GetState
+
+    return graph.call(GetState, "/ekf_node/get_state", GetState.Request()).current_state.label
+
+
+def change(graph, name):
+    """By id, as Nav2's lifecycle manager asks."""
+    from lifecycle_msgs.msg import Transition
+    from lifecycle_msgs.srv import ChangeState
+
+    request = ChangeState.Request(transition=Transition(id=getattr(Transition, f"TRANSITION_{name}")))
+    return graph.call(ChangeState, "/ekf_node/change_state", request).success
+
+
+def publish_static(graph, parent, child, *pose):
+    from geometry_msgs.msg import TransformStamped
+
+    from localization_nodes.base import LATCHED
+    from localization_nodes.messages import set_point
+
+    link, publisher = TransformStamped(child_frame_id=child), graph.advertise(topics.TF_STATIC, qos=LATCHED)
+    link.header.frame_id = parent
+    set_point(link.transform.translation, *pose)
+    publisher.publish(publisher.msg_type(transforms=[link]))
+
+
+def test_a_manager_takes_it_through_every_state_and_it_speaks_only_while_active(graph, ros, tmp_path):
+    outputs = [graph.listen(one) for one in (topics.FILTERED, topics.TF, topics.AMCL_POSE, topics.MARKERS)]
+    outputs.append(graph.listen(topics.PATH))
+    beats, robot = graph.listen(BEATS), ros.ParkedRobot(graph)
+    node = graph.start("ekf_node", site=write_site(tmp_path), autostart=False)
+    assert state(graph) == "unconfigured"
+    assert not change(graph, "ACTIVATE")
+    assert change(graph, "CONFIGURE") and state(graph) == "inactive"
+    graph.wait_for_status("ekf_node: lifecycle", Level.WARN, "not active")
+    graph.wait_for_more(beats, 2)
+    assert not any(outputs)
+
+    assert change(graph, "ACTIVATE") and state(graph) == "active"
+    graph.wait_for("every output", lambda: all(outputs) and ros.is_near(outputs[0], robot.position, 0.1))
+    graph.wait_for_status("ekf_node: lifecycle", Level.OK)
+    assert change(graph, "DEACTIVATE")
+    graph.wait_for_status("ekf_node: lifecycle", Level.WARN)
+    graph.wait_for_more(beats, 1)
+    counts = list(map(len, outputs))
+    graph.wait_for_more(beats, 2)
+    assert list(map(len, outputs)) == counts
+
+    assert change(graph, "CLEANUP") and change(graph, "UNCONFIGURED_SHUTDOWN") and state(graph) == "finalized"
+    node.terminate()
+    assert graph.wait_for_exit(node) == 0
+
+
+def test_it_starts_itself_survives_a_manager_and_can_be_told_to_forget_its_pose(graph, ros, tmp_path):
+    from std_srvs.srv import Empty
+
+    filtered, robot = graph.listen(topics.FILTERED), ros.ParkedRobot(graph)
+    robot.anchors = []
+    node = graph.start("ekf_node", site=write_site(tmp_path, robot="{initial_pose: [8, 6, 0]}"))
+    assert state(graph) == "active"
+    assert not change(graph, "CONFIGURE") and state(graph) == "active"
+    assert "set autostart to false" in graph.log(node)
+    graph.wait_for("the site's start", lambda: ros.is_near(filtered, (8, 6), 0.01))
+
+    graph.call(Empty, f"/{topics.RELOCATE}", Empty.Request())
+    graph.wait_for_status("ekf_node: pose", Level.WARN, "no pose")
+    graph.wait_for_more(graph.listen(BEATS), 1)
+    filtered.clear()
+    robot.anchors = HEX_IDS
+    graph.wait_for("a pose", lambda: filtered)
+    assert ros.is_near(filtered[:1], robot.position, 0.3)
+
+
+def test_the_handler_of_set_initial_pose_passes_the_pose_on_and_answers():
+    from localization_nodes.amcl_services import pose_handler
+
+    given, request, response = [], SimpleNamespace(pose=object()), object()
+    assert pose_handler(given.append)(request, response) is response
+    assert given == [request.pose]
+
+
+def test_map_to_odom_is_of_the_odometrys_time_and_post_dated(graph, ros, tmp_path):
+    from localization_nodes.messages import set_pose, stamp_at
+
+    filtered, tf, wheels = (
+        graph.listen(topics.FILTERED),
+        graph.listen(topics.TF),
+        graph.advertise(topics.ODOM),
+    )
+    sent, start = {}, round(graph.node.now()) - 3  # so the stamps are not the node's time
+
+    def drive():
+        step, message = len(sent), wheels.msg_type()
+        message.header.stamp = stamp_at(start + step / 16)
+        sent[step] = pose = Pose2(5 + math.sin(step / 50), 1 - math.cos(step / 50), step / 50)
+        set_pose(message.pose.pose, pose.x, pose.y, 0.0, pose.yaw)
+        wheels.publish(message)
+
+    graph.node.every(1 / 16, drive)
+    graph.start("ekf_node", site=write_site(tmp_path, robot="{initial_pose: [2, 3, 1]}"))
+    graph.wait_for("poses", lambda: len(filtered) > 10 and len(tf) > 10)
+    graph.wait_for_more(filtered, 15)
+    graph.wait_for_more(tf, 10)
+    transforms = {seconds(one.header.stamp): one for one in ros.transforms(tf, "odom")}
+    for pose in filtered[10:20]:
+        t = seconds(pose.header.stamp)
+        through_tf = ros.pose_of_transform(transforms[t + 1.0]).compose(sent[round((t - start) * 16)])
+        assert through_tf.to(ros.pose_of(pose)) == pytest.approx((0, 0, 0), abs=1e-6)
+
+
+def test_the_antenna_is_found_through_static_transforms_and_a_loose_frame_is_named(graph, ros, tmp_path):
+    site = write_site(tmp_path, robot="{initial_pose: [3, 2, 0]}")
+    site.write_text("".join(line for line in site.read_text().splitlines(True) if "antenna" not in line))
+    filtered, robot = graph.listen(topics.FILTERED), ros.ParkedRobot(graph)
+    robot.antenna, robot.frame = (0.8, 0.0, 0.5), "uwb"
+    publish_static(graph, "mast", "uwb", 0.0, 0.0, 0.5)
+    publish_static(graph, "base_link", "mast", 0.8, 0.0, 0.0)
+    graph.start("ekf_node", site=site)
+    graph.wait_for("four seconds of poses", lambda: len(filtered) > 80)
+    assert ros.is_near(filtered, (3, 2), 0.1)
+
+    robot.frame = "typo"
+    graph.wait_for_status("ekf_node: antenna frames", Level.WARN, "joins 'typo' to 'base_link'")
+    publish_static(graph, "uwb", "typo", 0.0, 0.0, 0.0)
+    graph.wait_for_status("ekf_node: antenna frames", Level.OK)
+
+
+def test_a_readers_rounds_carry_the_pose_of_each_ports_frame(graph, tmp_path):
+    from localization_tools.emulators.port import EmulatedPort
+    from localization_tools.emulators.rfid.thingmagic import ThingMagicEmulator
+
+    device = {"type": "thingmagic", "port": str(tmp_path / "front"), "region": "eu"}
+    front = {"device": device, "antennas": {1: {}, 2: {"position": [0.2, 0, 0]}}}
+    (tmp_path / "site.yaml").write_text(json.dumps({"version": 1, "rfid": {"readers": {"front": front}}}))
+    heard = graph.listen(topics.RFID_INVENTORY)
+    for port in 1, 2:
+        publish_static(graph, "base_link", f"rfid_{port}", 0.5, 0.0, 0.0)
+    with EmulatedPort(tmp_path / "front", lambda: ThingMagicEmulator(lambda *_: [])):
+        graph.start("rfid_node", site=tmp_path / "site.yaml", frame_id="'rfid_{port}'")
+        graph.wait_for("both", lambda: {one.port: one.antenna.x for one in heard} == {1: 0.5, 2: 0.2})
+
+
+def test_pose_and_calibration_outlive_a_restart_even_if_the_robot_was_moved(graph, ros, tmp_path):
+    site, file = write_site(tmp_path), tmp_path / "state" / "robot.yaml"
+    filtered, robot = graph.listen(topics.FILTERED), ros.ParkedRobot(graph)
+    first = graph.start("ekf_node", site=site, state_file=file, save_period=3600)
+    graph.wait_for("a pose", lambda: ros.is_near(filtered, robot.position, 0.1))
+    graph.wait_for_more(filtered, 20)
+    first.terminate()
+    assert graph.wait_for_exit(first) == 0
+    saved = yaml.safe_load(file.read_text())
+    assert {entry.get("id") for entry in saved["calibration"].values()} >= set(HEX_IDS)
+
+    robot.anchors, robot.position = [], (8.0, 6.0)
+    graph.start("ekf_node", site=site, state_file=file, save_period=0.2)
+    graph.wait_for_status("ekf_node: state file", Level.OK, "saved to")
+    graph.wait_for_more(filtered, 20)
+    assert ros.is_near(filtered, (3, 2), 0.1)  # with no radio
+    again = yaml.safe_load(file.read_text())
+    assert [one for one in again["calibration"].values() if "id" in one] == [
+        one for one in saved["calibration"].values() if "id" in one
+    ]
+    robot.anchors = HEX_IDS
+    graph.wait_for("the new place", lambda: ros.is_near(filtered, robot.position, 0.3))
+    graph.wait_for("its saving", lambda: yaml.safe_load(file.read_text())["pose"]["x"] > 7)
+
+
+def test_a_state_file_that_cannot_be_used_is_reported_and_kept_until_it_is_moved_away(graph, ros, tmp_path):
+    file, text = tmp_path / "state.yaml", "format: indoor_localization state\nversion: 2\n"
+    file.write_text(text)
+    filtered, robot = graph.listen(topics.FILTERED), ros.ParkedRobot(graph)
+    graph.start("ekf_node", site=write_site(tmp_path), state_file=file, save_period=0.1)
+    graph.wait_for_status("ekf_node: state file", Level.WARN, "reads version 1")
+    graph.wait_for("a pose", lambda: ros.is_near(filtered, robot.position, 0.1))
+    assert file.read_text() == text
+    file.unlink()
+    graph.wait_for_status("ekf_node: state file", Level.OK, "saved to")
+
+
+def test_the_imes_node_gives_a_position_and_a_floor_of_its_own(graph, ros, tmp_path):
+    from localization_tools.emulators.port import EmulatedPort
+    from localization_tools.emulators.ublox import UbloxEmulator
+
+    places = {173: (0, 0, 2.5), 174: (6, 0, 2.5), 175: (6, 5, 2.5), 176: (0, 5, 2.5)}
+    imes = {
+        "path_loss": {"at_1m": 54, "exponent": 3, "sigma": 1},
+        "device": {"type": "ublox", "port": str(tmp_path / "receiver"), "rate": 5},
+        "transmitters": {f"t{prn}": {"prn": prn, "position": at} for prn, at in places.items()},
+    }
+    (tmp_path / "site.yaml").write_text(json.dumps({"version": 1, "imes": imes}))
+    said = Broadcast(35.68, 139.76, 3.0)
+    levels = {prn: 54 - 30 * math.log10(math.dist(at, (4.2, 1.5, 0))) for prn, at in places.items()}
+    signals = [Signal(prn, level, broadcast=said) for prn, level in levels.items()]
+    poses, floors, epochs = map(graph.listen, (topics.IMES_POSE, topics.IMES_FLOOR, topics.IMES_EPOCHS))
+    with EmulatedPort(tmp_path / "receiver", lambda: UbloxEmulator(lambda _: signals)):
+        graph.start("imes_node", site=tmp_path / "site.yaml", frame_id="gnss")
+        graph.wait_for("all three", lambda: ros.is_near(poses, (4.2, 1.5), 0.5) and floors and epochs)
+    assert floors[-1].data == 3 and epochs[-1].header.frame_id == "gnss"
+    assert poses[-1].header.frame_id == "map" and 0 < poses[-1].pose.covariance[0] < 4
