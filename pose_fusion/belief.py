@@ -34,6 +34,8 @@ class Belief(NamedTuple):
     """The steps that led here, if the run is to be smoothed."""
     odometer: float = 0.0
     """Metres travelled since it started."""
+    common: Array | None = None
+    """The part of the covariance that other robots' errors may have a share in; None before any meeting."""
 
     def predict(self, motion: Motion, move: Move, scaling: Array) -> "Belief":
         """Carry the belief across a move, with the model's noise multiplied by `scaling`."""
@@ -49,7 +51,8 @@ class Belief(NamedTuple):
         covariance.reshape(-1)[:: len(mean) + 1] += extras.noise(mean, decay, move.dt)
         trail = self.trail and Trail(self.trail, Predicted(step.jacobian, decay))
         odometer = self.odometer + step.travelled
-        return Belief(mean, covariance, extras, self.last_used, self.log_weight, trail, odometer)
+        common = None if self.common is None else jacobian @ self.common @ jacobian.T
+        return Belief(mean, covariance, extras, self.last_used, self.log_weight, trail, odometer, common)
 
     def correct(self, residual: Array, jacobian: Array, cross: Array, precision: Array) -> "Belief":
         """The Kalman update. `cross` is H P and `precision` the inverse of the innovation covariance."""
@@ -57,6 +60,10 @@ class Belief(NamedTuple):
         covariance = self.covariance - gain @ cross
         covariance = (covariance + covariance.T) * 0.5
         trail = self.trail and Trail(self.trail, Corrected(residual, jacobian, gain, precision))
+        common = self.common
+        if common is not None:
+            kept = np.eye(len(gain)) - gain @ jacobian
+            common = kept @ common @ kept.T
         return Belief(
             self.mean + gain @ residual,
             covariance,
@@ -65,6 +72,7 @@ class Belief(NamedTuple):
             self.log_weight,
             trail,
             self.odometer,
+            common,
         )
 
     def carrying(self, states: tuple[ExtraState, ...], now: float) -> tuple["Belief", Indices]:
@@ -116,6 +124,7 @@ class Belief(NamedTuple):
             self.log_weight,
             self.trail and Trail(self.trail, Resized(rows, len(self.mean))),
             self.odometer,
+            None if self.common is None else np.pad(self.common[np.ix_(rows, rows)], (0, len(new))),
         )
 
 

@@ -20,7 +20,7 @@ ROOM = 20
 """So many states cost next to nothing, and are carried however long they were idle."""
 CAPACITY = 80
 """Beyond this the least recently used give way even if they are not idle, which bounds the cost of a step."""
-CALMEST, WILDEST = -2.0, 4.0
+CALMEST, WILDEST = -2.0, 5.0
 """Bounds on the logarithm of what skew does to a variance."""
 UNSETTLED = 100.0
 """Seconds in which a faulty landmark's offset may change by its own size: a moved landmark's error depends

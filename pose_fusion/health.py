@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from localization_core.findings import Finding, Level
 from localization_core.observation import Source
 from pose_fusion import hypotheses
+from pose_fusion.encounters.measurements import PEER
 from pose_fusion.motion import YAW, Motion
 from pose_fusion.timeline import WINDOW
 from pose_fusion.tracker import Tracker
@@ -84,7 +85,7 @@ class Health:
                 f"was lost, and found again {tracker.recovered[1]:.1f} m away; was the robot carried?",
             )
         sightings = tracker.watch.sightings
-        if not sightings or now - sightings[-1].observation.t > QUIET:
+        if now - max(sightings[-1].observation.t if sightings else -math.inf, tracker.met) > QUIET:
             return Level.WARN, "dead reckoning: no radio measurement is arriving, so the ellipse grows"
         if not hypotheses.agree(tracker.bank, slice(2, 3), 0.0):
             return Level.WARN, (
@@ -123,13 +124,9 @@ class Health:
                 and now - when < RECENT
                 and not tracker.watch.doubt
             ):
-                yield (
-                    str(source),
-                    (
-                        f"{share:.0%} of its recent measurements were rejected; "
-                        "check its line of sight and its position in the site file"
-                    ),
-                )
+                place = "the poses of both robots" if source.kind == PEER else "its position in the site file"
+                advice = f"check its line of sight and {place}"
+                yield str(source), f"{share:.0%} of its recent measurements were rejected; {advice}"
 
 
 def _placed(tracker: Tracker) -> tuple[Level, str] | None:

@@ -15,6 +15,9 @@ from localization_core.site import Site
 from pose_fusion import hypotheses
 from pose_fusion.belief import recalled
 from pose_fusion.clock import ClockGuard, Verdict
+from pose_fusion.encounters.exchange import Exchange, Radio
+from pose_fusion.encounters.measurements import Encounter
+from pose_fusion.encounters.settings import read_encounters
 from pose_fusion.health import Health
 from pose_fusion.motion import POSE, YAW, Move
 from pose_fusion.results import Estimate, Learnt, Residual
@@ -36,7 +39,8 @@ class Localizer:
 
     With `smooth` it keeps the whole run for `smoothed`; otherwise its memory is bounded. `on_residual` is
     told of every row once its fate is final, which is about a second after it was measured. `calibration`
-    is what an earlier run's `calibration()` returned.
+    is what an earlier run's `calibration()` returned. `fleet` joins it to other robots, if the site has an
+    `encounters` section; what they send comes in through `add`.
     """
 
     def __init__(
@@ -46,7 +50,9 @@ class Localizer:
         smooth: bool = False,
         calibration: Iterable[Learnt] = (),
         on_residual: Callable[[Residual], None] | None = None,
+        fleet: Radio | None = None,
     ) -> None:
+        self._encounters, self._fleet = read_encounters(site.root), fleet
         self._site, self._smooth, self._on_residual = site, smooth, on_residual
         self._motion, self._sensors = make_motion(site), make_sensors(site)
         self.landmarks: Mapping[Source, Point] = {
@@ -73,13 +79,21 @@ class Localizer:
             return self._walk(measurement) if self._site.robot.motion == "steps" else None
         elif self._motion.leads(measurement):
             return self._lead(measurement)
+        elif isinstance(measurement, Encounter) and not self._exchange:
+            what = "ignored a meeting, since the site file has no encounters section"
+            self._health.event("encounters", what, self._timeline.now)
         else:
-            self._observe(measurement)
+            rest, meetings = self._exchange.sift(measurement) if self._exchange else (measurement, [])
+            for meeting in meetings:
+                self._timeline.observe(meeting)
+            if rest is not None:
+                self._observe(rest)
         return None
 
     def findings(self) -> list[Finding]:
         """How things stand, in words. The first is about the pose."""
-        return self._health.findings(self._timeline.tracker, self._motion)
+        findings = self._health.findings(self._timeline.tracker, self._motion)
+        return self._exchange.amend(findings) if self._exchange else findings
 
     def calibration(self) -> list[Learnt]:
         """What has been learnt about wheels and radios."""
@@ -124,6 +138,7 @@ class Localizer:
 
     def _begin(self) -> None:
         self._health = Health()
+        self._exchange = Exchange(self._encounters, self._fleet) if self._encounters else None
         self._run: list[tuple[Measurement, Estimate]] = []
         tracker = Tracker(self._motion, self.landmarks, self._known, smooth=self._smooth)
         self._timeline = Timeline(tracker, self._on_final)
@@ -149,10 +164,13 @@ class Localizer:
             self._health.event(
                 "clock", "started afresh because time went back, as when a bag loops", sample.t
             )
-        if not self._timeline.lead(sample) or not self._timeline.tracker.located:
+        if not self._timeline.lead(sample):
             return None
-        estimate = self._estimate(sample, self._timeline.tracker)
-        if self._smooth:
+        tracker = self._timeline.tracker
+        estimate = self._estimate(sample, tracker) if tracker.located else None
+        if self._exchange:
+            self._exchange.tell(sample.t, estimate, tracker)
+        if estimate and self._smooth:
             self._run.append((sample, estimate))
         return estimate
 

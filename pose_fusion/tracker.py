@@ -1,5 +1,6 @@
 """The filter's whole step: predict, update, watch, and start again when needed."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from localization_core.observation import Observation, Source
 from pose_fusion import hypotheses, recovery
 from pose_fusion.belief import Belief, start
 from pose_fusion.blame import blame
+from pose_fusion.encounters.meeting import Meeting, meet
 from pose_fusion.fix import Candidate, Sighting
 from pose_fusion.hypotheses import Bank
 from pose_fusion.motion import Motion, Move
@@ -50,6 +52,8 @@ class Tracker:
         """How the observations of the last step fitted."""
         self.recovered: tuple[float, float] | None = None
         """When a fix last replaced the track, and how many metres apart the two were."""
+        self.met = -math.inf
+        """When a meeting with another robot last fitted."""
 
     def step(
         self, sample: Measurement, observations: Sequence[Observation], given: InitialPose | None
@@ -75,7 +79,10 @@ class Tracker:
             at_once = blind or (self._motion.wander > 0 and t - observation.t <= PROMPT)
             reached = 1.0 if at_once else 1.0 - (t - observation.t) / move.dt
             self._predict(move, done, reached)
-            self._fuse(observation)
+            if isinstance(observation, Meeting):
+                self._meet(observation)
+            else:
+                self._fuse(observation)
             done = reached
         self._predict(move, done, 1.0)
         if self.watch.is_due(t, tracking=self.located or self._nothing_new()):
@@ -111,6 +118,23 @@ class Tracker:
         self.trust = self.trust.after(observation, fit)
         self.watch = self.watch.after(sighting, fit, best) if placing else self.watch
         self.fits += ((observation, fit),)
+
+    def _meet(self, meeting: Meeting) -> None:
+        """A peer is no landmark: it makes no fix, casts no doubt on the track and teaches no noise level."""
+        if not self.bank:
+            return
+        results = [meet(belief, meeting, self.trust.distrust(meeting)) for belief in self.bank]
+        best, fit = results[0]
+        self.bank = (
+            hypotheses.weighed(
+                [b for b, _ in results], [meeting.novelty * f.log_likelihood for _, f in results]
+            )
+            if len(results) > 1
+            else (best,)
+        )
+        self.trust = self.trust._replace(strain=self.trust.after(meeting, fit).strain)
+        self.met = meeting.t if fit.used.all() else self.met
+        self.fits += ((meeting, fit),)
 
     def _nothing_new(self) -> bool:
         """Whether there are hypotheses, and no more is in view than when they were made."""

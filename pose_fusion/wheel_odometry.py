@@ -15,7 +15,7 @@ from pose_fusion.motion import Move, Prediction
 WHEEL_SCALE = 0.03
 TURN_SCALE = 0.04
 DRIFT_PER_METRE = 0.01
-DRIFT_PER_SECOND = 0.003
+DRIFT_PER_SECOND = 0.005
 WANDER_PER_HOUR = 0.3
 
 # Random walks: the standard deviation that is gained in one metre, one radian or one second.
@@ -47,7 +47,7 @@ class WheelOdometry:
 
     free = (0, 1, 3)
     wander = 0.0
-    unproven = 20.0  # the random walks above are those of good encoders on a good floor
+    unproven = 50.0  # the random walks above are those of good encoders on a good floor
     calibrates = (
         ("wheel scale", ""),
         ("turn scale", ""),

@@ -36,7 +36,7 @@ MULTIPATH_LENGTH = 1.0
 """Metres of travel after which the reflections that reach the antenna are different ones."""
 MULTIPATH_TAU = 3.0
 """Seconds in which they change for a robot at rest, because people move."""
-MULTIPATH_SKEW = 1.0
+MULTIPATH_SKEW = 0.9
 """An obstacle can only lengthen a path, and a path that is already long changes faster."""
 
 SHARED_NOISE = 0.8
