@@ -6,8 +6,8 @@ import pytest
 
 from localization_core.findings import Level
 from localization_nodes import topics
-from localization_nodes.imu_input import IMU, MAGNETIC_FIELD
 from localization_nodes.rfid_messages import inventory_message
+from localization_nodes.topics import IMU, MAGNETIC_FIELD, OWN_POSE, TAG_POSES
 from rfid_localization.measurements import Inventory, TagRead
 from support.walks import Walk
 
@@ -17,15 +17,12 @@ READERS = """version: 1
 active_rfid:
   tag: badge
   path_loss: {at_1m: -55, exponent: 2, sigma: 2}
-  readers: {a: [0, 0, 1.2], b: [6, 0, 1.2]}
-  side: [3, 3]
+  readers: {a: [0, 0, 1.2], b: [6, 0, 1.2], c: [6, 6, 1.2], d: [0, 6, 1.2]}
 """
 
 
 def test_each_tag_gets_a_pose_under_its_own_id_up_to_the_limit(graph, ros, tmp_path):
-    from localization_nodes.active_tag_node import OWN_POSE, TAG_POSES
-
-    places = {"badge": (2.0, 4.0), "00 <x>/é": (6.0, 3.0), "one too many": (1.0, 1.0)}
+    places = {"badge": (2.0, 4.0), "00 <x>/é": (4.5, 2.0), "one too many": (1.0, 1.0)}
     poses, own, readers = (
         graph.listen(TAG_POSES),
         graph.listen(OWN_POSE),
@@ -33,7 +30,7 @@ def test_each_tag_gets_a_pose_under_its_own_id_up_to_the_limit(graph, ros, tmp_p
     )
 
     def read():
-        for name, at in ("a", (0, 0)), ("b", (6, 0)):
+        for name, at in ("a", (0, 0)), ("b", (6, 0)), ("c", (6, 6)), ("d", (0, 6)):
             reads = (TagRead(tag, -55 - 20 * math.log10(math.dist(at, xy))) for tag, xy in places.items())
             message = inventory_message(Inventory(0.0, name, 1, 0.0, tuple(reads)))
             message.header.stamp = graph.node.get_clock().now().to_msg()
