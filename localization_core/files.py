@@ -54,5 +54,7 @@ def write_atomically(path: Path) -> Iterator[TextIO]:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
+        blocked = isinstance(error, FileExistsError | NotADirectoryError)
+        cause = "a file is in the way of its folder" if blocked else error.strerror
         remedy = "choose a folder that you may write to and that has room"
-        raise InputError(f"cannot be written ({error.strerror})", remedy, file=path) from error
+        raise InputError(f"cannot be written ({cause})", remedy, file=path) from error

@@ -34,6 +34,7 @@ class Section:
     @classmethod
     def parse(cls, text: str, file: Path) -> "Section":
         """The top of a YAML document."""
+        text = text.replace("\N{NO-BREAK SPACE}", " ")  # pasted from a web page, and invisible
         try:
             return cls(yaml.compose(text, Loader=yaml.BaseLoader), file, "", 1)
         except yaml.MarkedYAMLError as error:

@@ -142,7 +142,8 @@ class Window:
             )
         if vague or places > MAX_PLACES:
             names = ", ".join(str(source) for source in sorted(self.heard)[:6])
-            return f"what is in view ({names}) does not fix a position; more landmarks must be heard"
+            advice = "more landmarks must be heard, or the lengths are not in metres"
+            return f"what is in view ({names}) does not fix a position; {advice}"
         for candidate in candidates:  # a height that nothing fixes is still within reach of the landmarks
             if candidate.covariance[2, 2] > reach**2:
                 shrink = np.array([1.0, 1.0, reach / math.sqrt(candidate.covariance[2, 2]), 1.0])

@@ -132,7 +132,7 @@ class Health:
 def _placed(tracker: Tracker) -> tuple[Level, str] | None:
     """What is wrong with the position itself, if anything."""
     if tracker.sample is None:
-        return Level.WARN, "no pose yet: waiting for the first odometry or clock tick"
+        return Level.WARN, "no pose yet: waiting for the first odometry, IMU sample or clock time"
     if not tracker.bank:
         return Level.WARN, f"no pose yet: {tracker.watch.reason}"
     if tracker.watch.doubt:

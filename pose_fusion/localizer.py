@@ -187,6 +187,9 @@ class Localizer:
                 self._health.stamped(sensor.name, measurement.t, now)
             for source in observed.unknown:
                 self._health.heard_unknown(source, measurement.t if now is None else now)
+            if observed.impossible and observed.observation is None and not self._timeline.tracker.bank:
+                what = "dropped a measurement that no position could give; lengths must be in metres"
+                self._health.event(sensor.name, what, now)
             for sources in observed.impossible:
                 self._health.count(measurement.t, [sources], [False])
                 if self._on_residual is not None:
