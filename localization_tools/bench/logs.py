@@ -13,9 +13,10 @@ from localization_tools.logs import open_recording
 from localization_tools.logs.folder import TRUTH_FILE
 from localization_tools.logs.tum import read_positions
 from localization_tools.replay import no_pose
+from localization_tools.replay.fleet import fleet_outcomes
 from localization_tools.replay.job import site_of, watched
 from localization_tools.replay.result import Result
-from localization_tools.replay.run import run_through
+from localization_tools.replay.run import Outcome, run_through
 from localization_tools.scoring import WARM_UP
 
 JSON_VERSION = 1
@@ -41,9 +42,12 @@ def run(args: argparse.Namespace) -> int:
     """Score every log that can be run, and say why the others cannot."""
     logs: dict[str, Figures] = {}
     skipped: dict[str, str] = {}
-    for name, path in _find(args.folder).items():
+    found = _find(args.folder)
+    fleets = {path.parent for path in found.values() if path != args.folder}
+    together = {path: outcome for fleet in sorted(fleets) for path, outcome in fleet_outcomes(fleet).items()}
+    for name, path in found.items():
         try:
-            logs[name] = measure(path)
+            logs[name] = measure(path, together.get(path))
         except InputError as error:
             skipped[name] = str(error).removeprefix(f"{path}: ")
     families = _medians(logs)
@@ -58,13 +62,13 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def measure(path: Path) -> Figures:
-    """Replay one log with its own site file, and score it."""
+def measure(path: Path, outcome: Outcome | None = None) -> Figures:
+    """Replay one log with its own site file, unless its fleet's run has given the `outcome`, and score it."""
     site = site_of(path)
     if not (path / TRUTH_FILE).is_file():
         raise InputError(f"has no {TRUTH_FILE}", "add one to have it scored", file=path)
     truth, recording = read_positions(path / TRUTH_FILE), open_recording(path)
-    outcome = run_through(site, watched(recording), smooth=True)
+    outcome = outcome or run_through(site, watched(recording), smooth=True)
     if not outcome.estimates:
         raise no_pose.explain(recording, site, outcome)
     result = Result(recording, site, outcome, truth)

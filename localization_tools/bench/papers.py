@@ -11,6 +11,7 @@ from dataclasses import asdict
 from tqdm import tqdm
 
 from localization_tools.bench import (
+    paper_encounters,
     paper_imes_carrier,
     paper_imes_levels,
     paper_rfid,
@@ -39,6 +40,7 @@ SCENES: Mapping[str, Scene] = {
     "imes-doppler": paper_imes_carrier.DOPPLER,
     "imes-array": paper_imes_carrier.ARRAY,
     "imes-carrier": paper_imes_carrier.CLOCK,
+    "encounters": paper_encounters.CROWD,
 }
 
 JSON_VERSION = 1

@@ -2,6 +2,8 @@
 
 import argparse
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,8 @@ import numpy as np
 from localization_core.errors import InputError
 from localization_tools.logs.recording import fleet_members
 from localization_tools.replay import outputs, replay
-from localization_tools.replay.job import site_of
+from localization_tools.replay.fleet import run_together
+from localization_tools.replay.job import prepare, site_of
 from localization_tools.replay.result import Result
 from pose_fusion import load_site
 
@@ -44,13 +47,7 @@ def run(args: argparse.Namespace) -> int:
         remedy = "leave --truth out and put a truth.tum in each robot's folder"
         raise InputError("holds several recordings", remedy, file=args.input)
     outputs.check_destination(args.out, [args.site] if args.site else [])
-    failed = []
-    for robot in robots:
-        try:
-            _replay(args, robot, args.out / robot.name)
-        except InputError as error:  # one robot's bad log does not cost the others their results
-            print(f"indoor-loc: {error}", file=sys.stderr)
-            failed.append(robot.name)
+    failed = _replay_fleet(args, robots)
     if len(failed) < len(robots):
         outputs.clear(args.out)
     if failed:
@@ -81,6 +78,32 @@ def print_summary(result: Result, out: Path) -> None:
         print(f"  ... and {more} more in {out / outputs.SUMMARY}")
     report = out / outputs.REPORT
     print(f"  wrote:    {out / outputs.ESTIMATES}{f', {report}' if report.exists() else ''}")
+
+
+def _replay_fleet(args: argparse.Namespace, robots: list[Path]) -> list[str]:
+    """Returns the names of those that failed: one robot's bad log does not cost the others their results."""
+    failed, report = [], not args.no_report
+
+    @contextmanager
+    def alone(name: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            print(f"indoor-loc: {error}", file=sys.stderr)
+            failed.append(name)
+
+    members, deliveries = {}, {}
+    for path in robots:
+        with alone(path.name):
+            site = load_site(args.site) if args.site else site_of(path)
+            recording, deliveries[path.name] = prepare(
+                path, site, args.out / path.name, None, args.topic, args.namespace, report=report
+            )
+            members[path.name] = site, recording.measurements
+    for name, outcome in run_together(members, smooth=args.smooth, residuals=report, tags=True).items():
+        with alone(name):
+            print_summary(deliveries[name](outcome), args.out / name)
+    return failed
 
 
 def _replay(args: argparse.Namespace, path: Path, out: Path) -> None:

@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from imes_localization.measurements import Epoch, SatelliteFix
 from localization_core.measurements import TICK_RATE, Measurement, Odometry
-from localization_tools.logs import imes, imu, inventory, rssi
+from localization_tools.logs import encounters, imes, imu, inventory, rssi
 from localization_tools.logs.table import Columns, Table
+from pose_fusion.encounters.measurements import Encounter
 from pose_fusion.walking.measurements import Imu
 from rfid_localization.active.measurements import TagLevel
 from rfid_localization.measurements import Inventory
@@ -71,6 +72,14 @@ FILE_KINDS = (  # at equal times, earlier kinds go first: a pose includes the ra
     FileKind("gps.csv", imes.FIX_COLUMNS, SatelliteFix, imes.fixes, imes.fix_rows, imes.read_fix_table),
     FileKind(inventory.NAME, inventory.COLUMNS, Inventory, inventory.from_table, inventory.to_rows),
     FileKind(rssi.NAME, rssi.COLUMNS, TagLevel, rssi.from_table, rssi.to_rows),
+    FileKind(
+        encounters.NAME,
+        encounters.COLUMNS,
+        Encounter,
+        encounters.from_table,
+        encounters.to_rows,
+        encounters.read,
+    ),
     FileKind(imu.NAME, imu.COLUMNS, Imu, imu.from_table, imu.to_rows, imu.read),
     FileKind(
         "odometry.csv",

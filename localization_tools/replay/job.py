@@ -1,7 +1,7 @@
 """One replay from its files to its files."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from localization_tools.logs.tag_places import read_true_tags
 from localization_tools.logs.tum import read_positions
 from localization_tools.replay import no_pose, outputs
 from localization_tools.replay.result import Result
-from localization_tools.replay.run import run_through
+from localization_tools.replay.run import Outcome, run_through
 from pose_fusion import load_site
 
 
@@ -32,6 +32,22 @@ def replay(
     progress: bool = False,
 ) -> Result:
     """Replay the log folder or bag at `path` into `out`. `truth` defaults to the one in that folder."""
+    recording, deliver = prepare(path, site, out, truth, topics, namespace, report=report)
+    measurements = watched(recording) if progress else recording
+    return deliver(run_through(site, measurements, smooth=smooth, residuals=report, tags=True))
+
+
+def prepare(
+    path: Path,
+    site: Site,
+    out: Path,
+    truth: Path | None,
+    topics: Sequence[str],
+    namespace: str,
+    *,
+    report: bool,
+) -> tuple[Recording, Callable[[Outcome], Result]]:
+    """Read the files. Returns the recording, and what writes the results once it has been run."""
     if truth is None and (path / TRUTH_FILE).is_file():
         truth = path / TRUTH_FILE
     outputs.check_destination(out, [site.path, truth] if truth else [site.path])
@@ -41,15 +57,16 @@ def replay(
     true_tags = read_true_tags(path, warnings)
     recording = replace(recording, warnings=warnings)
     positions = read_positions(truth) if truth else None
-    outcome = run_through(
-        site, watched(recording) if progress else recording, smooth=smooth, residuals=report, tags=True
-    )
-    outputs.clear(out)
-    if not outcome.estimates:
-        raise no_pose.explain(recording, site, outcome)
-    result = Result(recording, site, outcome, positions, true_tags)
-    outputs.write(result, out, report=report)
-    return result
+
+    def deliver(outcome: Outcome) -> Result:
+        outputs.clear(out)
+        if not outcome.estimates:
+            raise no_pose.explain(recording, site, outcome)
+        result = Result(recording, site, outcome, positions, true_tags)
+        outputs.write(result, out, report=report)
+        return result
+
+    return recording, deliver
 
 
 def site_of(path: Path) -> Site:

@@ -14,6 +14,7 @@ from localization_tools.replay.health import Episode, HealthLog
 from localization_tools.replay.tags import TagFinder
 from localization_tools.replay.ticks import Ticker
 from pose_fusion import Localizer
+from pose_fusion.encounters.exchange import Radio
 from pose_fusion.results import Estimate, Learnt, Residual
 from pose_fusion.walking.measurements import Imu
 from rfid_localization.mapping import carried_readers
@@ -46,14 +47,23 @@ class Run:
     """Takes one measurement at a time, so that the runs of several robots can advance side by side."""
 
     def __init__(
-        self, site: Site, *, smooth: bool = False, residuals: bool = False, tags: bool = False
+        self,
+        site: Site,
+        *,
+        smooth: bool = False,
+        residuals: bool = False,
+        tags: bool = False,
+        fleet: Radio | None = None,
     ) -> None:
         self._finder = TagFinder(site) if tags and carried_readers(site) else None
         self._smooth = smooth
         self._residuals: list[Residual] = []
         self._leader = Imu if site.robot.motion == "steps" else Odometry
-        self._localizer = (CarriedTag if is_only_a_tag(site) else Localizer)(
-            site, smooth=smooth, on_residual=self._residuals.append if residuals else None
+        on_residual = self._residuals.append if residuals else None
+        self._localizer = (
+            CarriedTag(site, smooth=smooth, on_residual=on_residual)
+            if is_only_a_tag(site)
+            else Localizer(site, smooth=smooth, on_residual=on_residual, fleet=fleet)
         )
         self._ticker = Ticker() if site.robot.motion == "constant_velocity" else None
         self._health = HealthLog(self._localizer.findings)
