@@ -1,7 +1,7 @@
 """Putting the state of the filter, and what happened to its input, into words."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from localization_core.findings import Finding, Level
 from localization_core.observation import Source
@@ -23,8 +23,8 @@ MAX_UNKNOWN = 32
 REJECTION_ROWS = 40
 """A source's share of rejected rows is a running mean over so many."""
 REJECTION_SHARE = 0.4
-OFFSET_SIGMAS = 3.0
-"""A source is named when its offset is this many times what is usual and what is uncertain."""
+OFFSET_SIGMAS = 5.0
+"""A source is named when its offset is surely this many times what is usual."""
 NOISY = 3.0
 """The ratio of learnt to stated noise that is worth a word."""
 
@@ -32,7 +32,8 @@ NOISY = 3.0
 class Health:
     """Keeps count of what the tracker does not need to know."""
 
-    def __init__(self) -> None:
+    def __init__(self, landmarks: Iterable[Source]) -> None:
+        self._listed = {str(source).lower(): source for source in landmarks}
         self._events: dict[tuple[str, str], tuple[float, int]] = {}
         self._unknown: dict[Source, float] = {}
         self._rejected: dict[Source, tuple[float, int, float]] = {}
@@ -116,7 +117,9 @@ class Health:
     def _sources(self, tracker: Tracker, now: float) -> Iterator[tuple[str, str]]:
         for source, when in self._unknown.items():
             if not now - when > RECENT:
-                yield str(source), "is heard but not listed, so it is ignored; add it to the site file"
+                twin = self._listed.get(str(source).lower())
+                remedy = f"spell the site file's '{twin.id}' like that" if twin else "add it to the site file"
+                yield str(source), f"is heard but not listed, so it is ignored; {remedy}"
         for source, (share, rows, when) in self._rejected.items():
             if (
                 share > REJECTION_SHARE
@@ -162,6 +165,6 @@ def _learnt(tracker: Tracker) -> Iterator[tuple[str, str]]:
     known = tracker.bank[0].calibration()
     for state in sorted(tracker.bank[0].extras.faulty):
         _, _, mean, sigma, _ = known[state[:2]]
-        if abs(mean) > OFFSET_SIGMAS * math.hypot(state.sigma, sigma):
+        if abs(mean) - 2 * sigma > OFFSET_SIGMAS * state.sigma:
             advice = "check its position in the site file and its line of sight"
             yield str(state.source), f"reads {mean:+.2f} {state.unit} against the others; {advice}"

@@ -137,7 +137,7 @@ class Localizer:
         self._begin()
 
     def _begin(self) -> None:
-        self._health = Health()
+        self._health = Health(self.landmarks)
         self._exchange = Exchange(self._encounters, self._fleet) if self._encounters else None
         self._run: list[tuple[Measurement, Estimate]] = []
         tracker = Tracker(self._motion, self.landmarks, self._known, smooth=self._smooth)

@@ -26,9 +26,8 @@ SHARED_OFFSET = 0.2
 """Metres. What is left of the tag's antenna delay after the maker's calibration."""
 
 # The spreads below are multiples of the site's sigma, so that one set serves coarse and fine radios.
-ANCHOR_OFFSET = 0.3
+ANCHOR_OFFSET = 0.45
 RANGE_MULTIPATH = 0.25
-TDOA_OFFSET = 0.45
 TDOA_MULTIPATH = 0.65
 TDOA_WHITE = 0.6
 
@@ -105,8 +104,8 @@ class UwbSensor:
             ExtraState("range scale", None, RANGE_SCALE_SIGMA, CALIBRATION_TAU, unit=""),
             ExtraState("shared range offset", None, SHARED_OFFSET, CALIBRATION_TAU),
         )
-        self._range_errors = self._errors("range", ANCHOR_OFFSET, RANGE_MULTIPATH)
-        self._arrival_errors = self._errors("arrival", TDOA_OFFSET, TDOA_MULTIPATH)
+        self._range_errors = self._errors("range", RANGE_MULTIPATH)
+        self._arrival_errors = self._errors("arrival", TDOA_MULTIPATH)
         self._layout = lru_cache(maxsize=512)(self._lay_out)
         self._limits = lru_cache(maxsize=4096)(self._possible)
 
@@ -134,11 +133,11 @@ class UwbSensor:
             observation = UwbObservation(measurement.t, np.array(values), layout, antenna)
         return Observed(observation, tuple(unknown), tuple(impossible))
 
-    def _errors(self, name: str, offset: float, multipath: float) -> dict[str, tuple[ExtraState, ExtraState]]:
+    def _errors(self, name: str, multipath: float) -> dict[str, tuple[ExtraState, ExtraState]]:
         sigma = self._settings.sigma
         return {
             anchor: (
-                ExtraState(f"{name} offset", source, offset * sigma, CALIBRATION_TAU),
+                ExtraState(f"{name} offset", source, ANCHOR_OFFSET * sigma, CALIBRATION_TAU),
                 ExtraState(
                     f"{name} multipath",
                     source,

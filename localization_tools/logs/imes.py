@@ -9,7 +9,7 @@ from typing import Any
 
 from imes_localization.measurements import Broadcast, Epoch, SatelliteFix, Signal
 from localization_core.errors import InputError
-from localization_tools.logs.table import Columns, Table
+from localization_tools.logs.table import Columns, Table, read_table
 from localization_tools.logs.tag_reads import read_columns
 
 ONLY_RECEIVER = "-"
@@ -27,13 +27,8 @@ FIX_COLUMNS: Columns = dict.fromkeys(("t", "latitude", "longitude", "altitude", 
 
 def read_epoch_table(path: Path, warnings: list[str]) -> Table:
     """All of `EPOCH_COLUMNS`, of which the file needs `t`, `prn` and something measured."""
-    needed: Columns = {"t": float, "prn": float}
-    try:
-        table = read_columns(path, {**needed, "receiver": str}, _OPTIONAL, warnings)
-    except InputError as error:
-        if error.problem != "has no column 'receiver'":
-            raise
-        table = read_columns(path, needed, _OPTIONAL, warnings)
+    optional: Columns = {"receiver": str, **dict.fromkeys(_OPTIONAL, float)}
+    table = read_table(path, {"t": float, "prn": float}, warnings, optional=optional)
     if not table.keys() & set(_MEASURED):
         problem = f"has none of the columns {', '.join(_MEASURED)}"
         raise InputError(problem, "name them so in the header, as in 't,prn,cn0'", file=path)

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from imes_localization.measurements import Epoch, SatelliteFix
+from localization_core.errors import InputError
 from localization_core.measurements import TICK_RATE, Measurement, Odometry
 from localization_tools.logs import encounters, imes, imu, inventory, rssi
-from localization_tools.logs.table import Columns, Table
+from localization_tools.logs.table import Columns, Table, read_table
 from pose_fusion.encounters.measurements import Encounter
 from pose_fusion.walking.measurements import Imu
 from rfid_localization.active.measurements import TagLevel
@@ -53,6 +54,26 @@ def _difference_rounds(table: Table) -> Iterable[DifferenceRound]:
     return (DifferenceRound(times[end - 1], differences[start:end]) for start, end in _runs(next_tick))
 
 
+_ODOMETRY_COLUMNS: Columns = {"t": float, "x": float, "y": float, "yaw": float}
+
+
+def _read_odometry(path: Path, warnings: list[str]) -> Table:
+    """A yaw in degrees gives itself away: only read as such does it point along the path."""
+    table = read_table(path, _ODOMETRY_COLUMNS, warnings)
+    x, y, yaw = np.array([table["x"], table["y"], table["yaw"]])
+    with np.errstate(all="ignore"):
+        steps = np.diff(x + 1j * y)
+        sane = np.abs(steps) < 10  # metres; leaves out jumps and NaN
+        as_radians, as_degrees = (
+            abs(np.nansum((steps * np.exp(-1j * a[:-1]))[sane])) for a in (yaw, np.radians(yaw))
+        )
+        if np.any(np.abs(yaw) > 4 * np.pi) and as_degrees > max(
+            3 * as_radians, 0.7 * np.abs(steps[sane]).sum()
+        ):
+            raise InputError("has its yaw in degrees", "convert it to radians", file=path)
+    return table
+
+
 FILE_KINDS = (  # at equal times, earlier kinds go first: a pose includes the radio data of its own instant
     FileKind(
         "uwb_range.csv",
@@ -83,9 +104,10 @@ FILE_KINDS = (  # at equal times, earlier kinds go first: a pose includes the ra
     FileKind(imu.NAME, imu.COLUMNS, Imu, imu.from_table, imu.to_rows, imu.read),
     FileKind(
         "odometry.csv",
-        {"t": float, "x": float, "y": float, "yaw": float},
+        _ODOMETRY_COLUMNS,
         Odometry,
         lambda table: map(Odometry, table["t"], table["x"], table["y"], table["yaw"]),
         lambda m: [(m.t, m.x, m.y, m.yaw)],
+        _read_odometry,
     ),
 )

@@ -15,6 +15,13 @@ _MAX_REASONS = 4
 
 def explain(recording: Recording, site: Site, outcome: Outcome) -> InputError:
     """The likeliest cause, followed by whatever could not be read."""
+    if not recording.measurements and recording.warnings:
+        problem = ". ".join(warning.rstrip(".") for warning in recording.warnings)
+        return InputError(
+            f"holds nothing that can be read. {problem}",
+            "check that it is the right file, and whole",
+            file=recording.path,
+        )
     problem, remedy = _missing_input(recording, site, outcome) or _in_the_filters_words(site, outcome)
     unread = "".join(f". {warning.rstrip('.')}" for warning in (*recording.warnings, *outcome.refused))
     return InputError(f"gives no pose: {problem}{unread}", remedy, file=recording.path)
@@ -48,5 +55,8 @@ def _missing_input(recording: Recording, site: Site, outcome: Outcome) -> tuple[
 def _in_the_filters_words(site: Site, outcome: Outcome) -> tuple[str, str]:
     findings = sorted(outcome.last_findings, key=lambda finding: finding.subject != "pose")
     reasons = [f"{f.subject}: {f.message.rstrip('.')}" for f in findings if f.level > Level.OK]
-    problem = "; ".join(reasons[:_MAX_REASONS]) or "it ends before a position is found"
+    problem = "; ".join(reasons[:_MAX_REASONS]).removeprefix("pose: no pose yet: ")
+    if "stamp" in problem:
+        return problem, "put all of the recording on one clock, in seconds"
+    problem = problem or "it ends before a position is found"
     return problem, f"check that the landmarks' ids and positions in {site.path} are those of this recording"

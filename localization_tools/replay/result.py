@@ -96,6 +96,9 @@ class Result:
                 "and a clock that never steps back."
             )
             notices.append(Notice(Level.WARN, "truth", message))
+        elif self.truth is not None and (beyond := self.truth[-1, 0] - self.track.t[-1]) > WARM_UP:
+            message = f"goes on for {beyond:.0f} s after the last pose, and that stretch counts as error."
+            notices.append(Notice(Level.WARN, "truth", message))
         notices += [
             Notice(episode.finding.level, episode.finding.subject, episode.finding.message, episode.when())
             for episode in self.outcome.episodes
