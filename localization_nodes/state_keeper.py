@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 from localization_core.errors import InputError
@@ -43,7 +43,7 @@ class StateKeeper:
         if (path := self._path) is None:
             return
         writer = ThreadPoolExecutor(1)  # a memory card can take a second, and odometry must not wait
-        writing = writer.submit(lambda: None)
+        writing: Future[InputError | None] = writer.submit(lambda: None)
 
         def save() -> None:
             nonlocal writing
