@@ -15,7 +15,7 @@ from pose_fusion.motion import Move, Prediction
 WHEEL_SCALE = 0.03
 TURN_SCALE = 0.04
 DRIFT_PER_METRE = 0.01
-DRIFT_PER_SECOND = 0.005
+DRIFT_PER_SECOND = 0.003
 WANDER_PER_HOUR = 0.3
 
 # Random walks: the standard deviation that is gained in one metre, one radian or one second.
