@@ -65,7 +65,7 @@ def mounted(pose: Array, offset: Point) -> tuple[Array, Array]:
 
 
 def distances(pose: Array, offset: Point, landmarks: Array) -> tuple[Array, Array]:
-    """Distances (..., n) from an antenna on the robot to `landmarks` (n, 3), and their Jacobian (..., n, 4)."""
+    """Distances (..., n) from an antenna on the robot to `landmarks` (n, 3); their Jacobian (..., n, 4)."""
     antenna, by_yaw = mounted(pose, offset)
     apart = antenna[..., None, :] - landmarks
     distance = np.sqrt((apart * apart).sum(-1) + 1e-12)  # never zero, even on top of a landmark

@@ -67,7 +67,9 @@ def minimize(problem: Problem, starts: Array, *, width: float = CAUCHY_WIDTH, st
         damping = np.where(better, np.maximum(damping / 5, 1e-9), damping * 10)
         if np.all(np.abs(gain) < _CONVERGED):
             break
-    return Solutions(parameters, cost, residuals, covariance_of(_weigh(residuals, jacobians, width) @ jacobians))
+    return Solutions(
+        parameters, cost, residuals, covariance_of(_weigh(residuals, jacobians, width) @ jacobians)
+    )
 
 
 def covariance_of(information: Array) -> Array:

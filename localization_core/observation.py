@@ -34,7 +34,7 @@ class ExtraState(NamedTuple):
     length: float = math.inf
     unit: str = "m"
     skew: float = 0.0
-    """For an error with a long tail on one side: its variance grows by exp(skew) for each sigma of its value."""
+    """For an error with one long tail: its variance grows by exp(skew) for each sigma of its value."""
 
 
 class Linearization(NamedTuple):

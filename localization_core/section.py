@@ -27,7 +27,9 @@ class Section:
             return
         if not isinstance(node, yaml.MappingNode):
             problem = f"{name or 'the file'} must hold keys with values"
-            raise InputError(problem, "write 'key: value', with a space after the colon", file=file, line=line)
+            raise InputError(
+                problem, "write 'key: value', with a space after the colon", file=file, line=line
+            )
         for key, value in node.value:
             self._add(key, value)
 

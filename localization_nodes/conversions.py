@@ -9,11 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 from localization_core.measurements import InitialPose, Measurement, Odometry
-from localization_nodes import imes_messages, imu_input, rfid_messages, topics
-from localization_nodes.message_fields import MESSAGE_VERSION, check_version, seconds
+from localization_nodes import imes_messages, imu_input, peers_messages, rfid_messages, topics
+from localization_nodes.message_fields import check_version, seconds
 from uwb_tdoa.measurements import Difference, DifferenceRound, Range, RangeRound
-
-__all__ = ["FROM_MESSAGE", "MESSAGE_VERSION", "SIGHT_CODES", "seconds", "yaw_of"]
 
 SIGHT_CODES = {None: 0, True: 1, False: 2}
 """From `line_of_sight` to the `SIGHT_*` constants of the UWB messages."""
@@ -75,6 +73,7 @@ FROM_MESSAGE: dict[str, Callable[[Any], Measurement]] = {
     topics.INITIAL_POSE.type: initial_pose,
     topics.UWB_RANGES.type: range_round,
     topics.UWB_DIFFERENCES.type: difference_round,
+    topics.ENCOUNTERS.type: peers_messages.encounter,
     topics.RFID_INVENTORY.type: rfid_messages.inventory,
     topics.IMES_EPOCHS.type: imes_messages.epoch,
     topics.SATELLITE_FIX.type: imes_messages.satellite_fix,

@@ -17,11 +17,13 @@ from localization_nodes.display import Display
 from localization_nodes.inputs import SILENCE, Inputs
 from localization_nodes.lifecycle import ManagedNode
 from localization_nodes.messages import stamp_at
+from localization_nodes.peers import Peers
 from localization_nodes.pose_output import PoseOutput
 from localization_nodes.runner import run_node
 from localization_nodes.state_keeper import StateKeeper
 from localization_nodes.static_tf import follow_static_tf
 from pose_fusion import Localizer
+from pose_fusion.encounters.settings import read_encounters
 
 MAX_TURN_RATE = 100.0
 """Radians per second. Beyond it the odometry's figure is corrupt, and is not passed on."""
@@ -41,7 +43,9 @@ class EkfNode:
         self._display = Display(node, self._frames.map, self._output.period)
         self._keeper = StateKeeper(node, site)
         saved, on_residual = self._keeper.restored, self._display.residuals.append
-        self._localizer = Localizer(site, calibration=saved.calibration, on_residual=on_residual)
+        peers = Peers(node, self._frames.map) if read_encounters(site.root) else None
+        fleet = peers.radio if peers else None
+        self._localizer = Localizer(site, calibration=saved.calibration, on_residual=on_residual, fleet=fleet)
         self._display.landmarks = self._localizer.landmarks
         if (start := _initial_pose(node) or saved.pose) is not None:
             self._localizer.add(start)
@@ -61,6 +65,8 @@ class EkfNode:
         streams = {its_topics: radio for radio, its_topics in topics.RADIOS.items() if radio in site.root}
         for its_topics, radio in streams.items():
             self._inputs.expect(radio, its_topics, self._on_radio)
+        if peers:
+            peers.listen(self._inputs, site, self._localizer.add)
         self._inputs.accept("initial pose", topics.INITIAL_POSE, self._on_initial_pose, RELIABLE)
         set_pose = self._inputs.receiver("initial pose", topics.INITIAL_POSE, self._on_initial_pose)
         serve_like_amcl(node, self._relocate, set_pose)

@@ -4,10 +4,7 @@ from typing import Any
 
 from localization_core.geometry import Point
 from localization_nodes.message_fields import seconds
-from localization_nodes.topics import IMU, MAGNETIC_FIELD
 from pose_fusion.walking.measurements import Imu, MagneticField
-
-__all__ = ["IMU", "MAGNETIC_FIELD", "imu", "magnetic_field"]
 
 _MICROTESLA = 1e6
 

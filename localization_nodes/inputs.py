@@ -13,6 +13,9 @@ from localization_nodes.topics import Topic
 Handler = Callable[[Any, Any], None]
 """Takes a measurement and the message that it came from. Raises InputError to refuse it."""
 
+Reader = Callable[[Any], Any]
+"""From a message to a measurement, where its type alone does not say how."""
+
 SILENCE = 3.0
 """Seconds. Longer than the pause between two rounds of the slowest radio, and than DDS discovery."""
 
@@ -37,15 +40,19 @@ class Inputs:
         """Subscribe to a steady stream, which may come on any of `topics`."""
         self._expected[subject] = [self.accept(subject, topic, handler, BEST_EFFORT) for topic in topics]
 
-    def accept(self, subject: str, topic: Topic, handler: Handler, qos: Any) -> str:
+    def accept(
+        self, subject: str, topic: Topic, handler: Handler, qos: Any, read: Reader | None = None
+    ) -> str:
         """Subscribe to a topic that may stay silent. Returns its full name, after remapping."""
-        receive = self.receiver(subject, topic, handler)
+        receive = self.receiver(subject, topic, handler, read)
         self._node.create_subscription(message_class(topic), topic.name, receive, qos)
         return str(self._node.resolve_topic_name(topic.name))
 
-    def receiver(self, subject: str, topic: Topic, handler: Handler) -> Callable[[Any], None]:
+    def receiver(
+        self, subject: str, topic: Topic, handler: Handler, read: Reader | None = None
+    ) -> Callable[[Any], None]:
         """What takes a message of `topic`, however it came."""
-        convert, name = FROM_MESSAGE[topic.type], str(self._node.resolve_topic_name(topic.name))
+        convert, name = read or FROM_MESSAGE[topic.type], str(self._node.resolve_topic_name(topic.name))
 
         def receive(message: Any) -> None:
             try:

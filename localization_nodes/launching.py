@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ament_index_python.packages import get_package_share_directory
-from launch import LaunchContext
-from launch.actions import DeclareLaunchArgument
+from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
+from launch import Action, LaunchContext
+from launch.actions import DeclareLaunchArgument, LogInfo
 from launch_ros.actions import Node
 
 from localization_nodes import topics
@@ -61,7 +61,7 @@ def options(context: LaunchContext, *, drivers: bool = True) -> Options:
     )
 
 
-def actions(context: LaunchContext, specs: Iterable[NodeSpec]) -> list[Node]:
+def actions(context: LaunchContext, specs: Iterable[NodeSpec]) -> list[Action]:
     """The nodes, and RViz if it was asked for."""
     nodes = [_node(spec) for spec in specs]
     return [*nodes, _rviz(options(context))] if _flag(context, "rviz") else nodes
@@ -84,8 +84,12 @@ def _node(spec: NodeSpec) -> Node:
     )
 
 
-def _rviz(chosen: Options) -> Node:
+def _rviz(chosen: Options) -> Action:
     """The configuration's topics are relative, so one file serves every namespace."""
+    try:
+        get_package_share_directory("rviz2")
+    except PackageNotFoundError:
+        return LogInfo(msg="RViz is not installed, so the nodes run without it. Install the package rviz2.")
     configuration = Path(get_package_share_directory(PACKAGE), "config", "localization.rviz")
     return Node(
         package="rviz2",

@@ -8,8 +8,9 @@ from localization_core.errors import InputError
 from localization_core.measurements import Measurement
 from localization_core.site import Site
 from localization_nodes import peers_messages, topics
-from localization_nodes.base import BEST_EFFORT, BaseNode
+from localization_nodes.base import BEST_EFFORT
 from localization_nodes.inputs import Inputs
+from localization_nodes.lifecycle import ManagedNode
 from localization_nodes.messages import set_point, stamp_at
 from pose_fusion.encounters.exchange import Radio
 from pose_fusion.encounters.measurements import News, PeerState
@@ -21,8 +22,8 @@ UNNAMED = "robot"
 class Peers:
     """Best effort both ways: old news is useless, and a peer out of reach must never hold up the odometry."""
 
-    def __init__(self, node: BaseNode, frame: str) -> None:
-        self._frame = frame
+    def __init__(self, node: ManagedNode, frame: str) -> None:
+        self._node, self._frame = node, frame
         self._states = node.advertise(topics.FLEET_STATES, BEST_EFFORT)
         self._meetings = node.advertise(topics.FLEET_MEETINGS, BEST_EFFORT)
         self._state = msg.PeerState()
@@ -49,6 +50,8 @@ class Peers:
             inputs.accept("uwb", topics.UWB_RANGES, take, BEST_EFFORT)
 
     def _send(self, news: News) -> None:
+        if not self._node.is_active:
+            return
         if isinstance(news, PeerState):
             self._send_state(news)
             return

@@ -8,7 +8,8 @@ from rclpy.serialization import deserialize_message
 
 from localization_nodes import topics
 from localization_nodes.base import RELIABLE, BaseNode, message_class
-from localization_nodes.conversions import seconds, yaw_of
+from localization_nodes.conversions import yaw_of
+from localization_nodes.message_fields import seconds
 from localization_nodes.topics import Topic
 
 Row = tuple[float, float, float, float, float]

@@ -25,6 +25,10 @@ SATELLITE_FIX = Topic("gps/fix", "sensor_msgs/msg/NavSatFix")
 IMU = Topic("imu/data_raw", "sensor_msgs/msg/Imu")
 MAGNETIC_FIELD = Topic("imu/mag", "sensor_msgs/msg/MagneticField")
 TF_STATIC = Topic("tf_static", "tf2_msgs/msg/TFMessage")
+ENCOUNTERS = Topic("encounters", "indoor_localization/msg/Encounter")
+
+FLEET_STATES = Topic("/fleet/states", "indoor_localization/msg/PeerState")
+FLEET_MEETINGS = Topic("/fleet/meetings", ENCOUNTERS.type)
 
 RADIOS: dict[str, tuple[Topic, ...]] = {
     "uwb": (UWB_RANGES, UWB_DIFFERENCES),
@@ -43,6 +47,7 @@ INPUTS = (
     MAGNETIC_FIELD,
     INITIAL_POSE,
     TF_STATIC,
+    ENCOUNTERS,
     *dict.fromkeys(topic for topics in RADIOS.values() for topic in topics),
 )
 """All that the estimate depends on, and so all that a bag needs for a replay."""

@@ -73,7 +73,11 @@ class Extras:
 def prior(state: ExtraState, memory: Memory) -> tuple[float, float]:
     """Mean and variance with which a state enters."""
     known = memory.get(state[:2])
-    return (0.0, state.sigma**2) if known is None else (known.value, known.sigma**2)
+    return (
+        (0.0, state.sigma**2)
+        if known is None
+        else (known.value, min(known.sigma, max(state.sigma, abs(known.value))) ** 2)
+    )
 
 
 def may_be_faulty(state: ExtraState) -> bool:

@@ -11,15 +11,27 @@ from rosbags.serde import SerdeError
 
 from localization_core.errors import InputError, suggest
 from localization_core.measurements import Measurement
-from localization_nodes.conversions import FROM_MESSAGE, MESSAGE_VERSION
-from localization_nodes.imu_input import IMU, MAGNETIC_FIELD
-from localization_nodes.topics import BROADCAST_FIX, FILTERED, INITIAL_POSE, ODOM, SATELLITE_FIX
+from localization_core.site import Site
+from localization_nodes.antenna_frames import AntennaFrames
+from localization_nodes.conversions import FROM_MESSAGE
+from localization_nodes.message_fields import MESSAGE_VERSION
+from localization_nodes.topics import (
+    BROADCAST_FIX,
+    FILTERED,
+    FLEET_MEETINGS,
+    IMU,
+    INITIAL_POSE,
+    MAGNETIC_FIELD,
+    ODOM,
+    SATELLITE_FIX,
+    TF_STATIC,
+)
 from localization_tools.logs.message_types import OUR_PREFIX, ros1_types, ros2_types
 from localization_tools.logs.salvage import Stored, unzstd
 from localization_tools.logs.storage import read_stored
 
 _ODOMETRY, _POSE = ODOM.type, INITIAL_POSE.type
-_MAP_FRAME = "map"
+_MAP_FRAME, _BASE_FRAME = "map", "base_link"
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _FRAME_ID_AT = 12
 """In CDR, the length of a header's frame name follows four bytes of encoding and eight of stamp."""
@@ -33,12 +45,16 @@ def read_bag(
     *,
     imu: bool = False,
     gps: bool = False,
+    site: Site | None = None,
 ) -> tuple[list[Measurement], list[str]]:
     """The measurements in the order of recording, and the topics that held them."""
     wanted = {IMU.type: imu, MAGNETIC_FIELD.type: imu, SATELLITE_FIX.type: gps}
-    stored = read_stored(path, [name for name in FROM_MESSAGE if wanted.get(name, True)], warnings)
+    types = [name for name in FROM_MESSAGE if wanted.get(name, True)]
+    everything = read_stored(path, [*types, TF_STATIC.type] if site else types, warnings)
+    stored = [record for record in everything if record.msgtype != TF_STATIC.type]
     named = {_absolute(topic) for topic in topics}
     chosen = _choose(path, stored, named, _absolute(namespace).rstrip("/") + "/")
+    antennas = _antenna_frames(path, everything, chosen, site) if site else None
     measurements = []
     left_out: Counter[str] = Counter()
     for record in stored:
@@ -51,9 +67,25 @@ def read_bag(
         elif record.msgtype == _POSE and topic not in named and _frame(message) not in ("", _MAP_FRAME):
             left_out[f"poses on {topic} in the frame '{_frame(message)}', not '{_MAP_FRAME}',"] += 1
         else:
-            measurements.append(FROM_MESSAGE[record.msgtype](message))
+            measured = FROM_MESSAGE[record.msgtype](message)
+            measurements.append(antennas.place(measured, _frame(message)) if antennas else measured)
+    warnings += [f"{path}: {finding.message}." for finding in (antennas.findings() if antennas else ())]
     warnings += [f"{path}: {what} were left out ({count})." for what, count in left_out.items()]
     return measurements, sorted(chosen)
+
+
+def _antenna_frames(path: Path, stored: Sequence[Stored], chosen: set[str], site: Site) -> AntennaFrames:
+    """From the static transforms in or above the inputs' namespace. The odometry names the base's frame."""
+    wheels = (_decode(path, r) for r in stored if r.msgtype == _ODOMETRY and _absolute(r.topic) in chosen)
+    base = next((message.child_frame_id.lstrip("/") for message in wheels if message is not None), "")
+    frames = AntennaFrames(site, base or _BASE_FRAME)
+    static = [record for record in stored if _absolute(record.topic).endswith(f"/{TF_STATIC.name}")]
+    for record in sorted(static, key=lambda one: len(one.topic)):  # a robot's own links overrule shared ones
+        prefix = _absolute(record.topic).removesuffix(TF_STATIC.name)
+        is_ours = record.msgtype == TF_STATIC.type and any(topic.startswith(prefix) for topic in chosen)
+        if is_ours and (message := _decode(path, record)) is not None:
+            frames.add(message)
+    return frames
 
 
 def _choose(path: Path, stored: Sequence[Stored], named: set[str], prefix: str) -> set[str]:
@@ -85,7 +117,7 @@ def _is_input(path: Path, record: Stored) -> bool:
         message = _decode(path, record)
         in_map = message is not None and _frame(message).rpartition("/")[2] == _MAP_FRAME
         return not (in_map or topic.endswith(f"/{FILTERED.name}"))
-    return not topic.endswith(f"/{BROADCAST_FIX.name}")
+    return not topic.endswith((f"/{BROADCAST_FIX.name}", FLEET_MEETINGS.name))
 
 
 def _decode(path: Path, record: Stored) -> Any:

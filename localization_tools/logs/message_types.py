@@ -7,6 +7,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 OUR_PREFIX = "indoor_localization/msg/"
+_TF = "tf2_msgs/msg/TFMessage"
 _DEFINITIONS = Path(__file__).parents[1] / "definitions"
 
 
@@ -22,4 +23,6 @@ def ros2_types() -> Typestore:
 @cache
 def ros1_types() -> Typestore:
     """ROS 1's own, whose header has a sequence number."""
-    return get_typestore(Stores.ROS1_NOETIC)
+    store = get_typestore(Stores.ROS1_NOETIC)
+    store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", _TF))
+    return store

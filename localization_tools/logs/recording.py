@@ -6,6 +6,7 @@ from pathlib import Path
 
 from localization_core.errors import InputError
 from localization_core.measurements import Measurement
+from localization_core.site import Site
 from localization_tools.logs.folder import log_files, read_log
 from localization_tools.logs.kinds import FILE_KINDS
 from localization_tools.logs.storage import bag_files
@@ -36,12 +37,19 @@ class Recording:
 
 
 def open_recording(
-    path: Path | str, topics: Sequence[str] = (), namespace: str = "", *, imu: bool = False, gps: bool = False
+    path: Path | str,
+    topics: Sequence[str] = (),
+    namespace: str = "",
+    *,
+    imu: bool = False,
+    gps: bool = False,
+    site: Site | None = None,
 ) -> Recording:
     """Read a log folder or a bag.
 
     Of a bag, `topics` are read and, for each other type, the one topic under `namespace` that fits. Its IMU
     and its satellite fixes are read only if asked for: many robots record several, and few sites use them.
+    With `site`, the antennas that it does not place are looked up in the bag's static transforms.
     """
     path = Path(path)
     check_recording(path)
@@ -52,7 +60,8 @@ def open_recording(
         return Recording(path, False, *read_log(path, warnings), warnings)
     from localization_tools.logs.bag import read_bag
 
-    return Recording(path, True, *read_bag(path, topics, namespace, warnings, imu=imu, gps=gps), warnings)
+    found = read_bag(path, topics, namespace, warnings, imu=imu, gps=gps, site=site)
+    return Recording(path, True, *found, warnings)
 
 
 def fleet_members(path: Path) -> list[Path]:

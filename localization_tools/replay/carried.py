@@ -12,7 +12,6 @@ from localization_core.observation import Source
 from localization_core.site import Site
 from pose_fusion.hypotheses import UNKNOWN_YAW_VARIANCE
 from pose_fusion.results import Estimate, Learnt, Residual
-from pose_fusion.sensors import make_sensors
 from rfid_localization.active.measurements import TagLevel, levels_in
 from rfid_localization.active.particles import HEIGHT_SIGMA
 from rfid_localization.active.sensor import KIND
@@ -22,12 +21,6 @@ from rfid_localization.active.tracker import RECENT, TagTracker
 _GIVEN_SIGMA = 0.5
 """Metres: nobody says better where a person stands."""
 _NAMED_TAGS = 5
-
-
-def is_only_a_tag(site: Site) -> bool:
-    """Whether the site has nothing to fuse but an active tag's levels, as the active tag node does."""
-    others = [sensor for sensor in make_sensors(site) if sensor.name != SECTION]
-    return site.robot.motion == "constant_velocity" and SECTION in site.root and not others
 
 
 class CarriedTag:

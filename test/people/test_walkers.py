@@ -10,7 +10,7 @@ import pytest
 from localization_core.errors import InputError
 from localization_core.geometry import Pose2, wrap
 from localization_core.site import parse_site
-from localization_nodes.imu_input import IMU, MAGNETIC_FIELD
+from localization_nodes.topics import IMU, MAGNETIC_FIELD
 from localization_tools.logs import open_recording
 from localization_tools.logs.bag_writer import BagWriter
 from localization_tools.logs.folder import write_log

@@ -8,6 +8,7 @@ import yaml
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
 
 from localization_core import InitialPose, InputError, Odometry
+from localization_core.site import parse_site
 from localization_tools.logs import open_recording
 from localization_tools.logs.bag_writer import BagWriter
 from localization_tools.logs.message_types import ros2_types
@@ -178,3 +179,29 @@ def test_satellite_fixes_are_read_only_if_asked_for_and_never_the_broadcast_posi
         writer.write("/imes/fix", *serialized(fix(36.0)), 2)
     assert [one.latitude for one in open_recording(tmp_path / "bag", gps=True)] == [35.0]
     assert not list(open_recording(tmp_path / "bag"))
+
+
+def static(parent, child, x):
+    shift, turn = make("geometry_msgs/Vector3", x, 0, 0), make("geometry_msgs/Quaternion", 0, 0, 0, 1)
+    transform = make("geometry_msgs/Transform", shift, turn)
+    link = make("geometry_msgs/TransformStamped", header(0, parent), child, transform)
+    return serialized(make("tf2_msgs/TFMessage", [link]))
+
+
+def test_an_antenna_that_the_site_leaves_open_comes_from_the_robots_static_transforms(tmp_path):
+    bag = write(
+        tmp_path / "bag",
+        ("/r1/odom", odometry(1)),
+        ("/r1/uwb/ranges", ranges(1)),
+        ("/r1/tf_static", static("base_link", "mast", 0.5)),
+        ("/tf_static", static("mast", "tag", 0.25)),
+        ("/r2/tf_static", static("base_link", "mast", 9.0)),
+        ("/r1/tf", static("base_link", "mast", 7.0)),
+    )
+    open_site, placed = (
+        parse_site(f"version: 1\nuwb: {{{key}}}") for key in ("sigma: 1", "antenna: [0, 0, 1]")
+    )
+    assert open_recording(bag, site=open_site).measurements[1].antenna == (0.75, 0, 0)
+    assert open_recording(bag, site=placed).measurements[1].antenna is None
+    (warning,) = open_recording(write(tmp_path / "bare", ("/uwb/ranges", ranges(1))), site=open_site).warnings
+    assert "joins 'tag' to 'base_link'" in warning
