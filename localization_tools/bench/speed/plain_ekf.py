@@ -16,6 +16,8 @@ from filterpy.kalman import ExtendedKalmanFilter
 ACCELERATION = 0.2
 """The density of the white acceleration, in m2/s3."""
 GATE = 3.0
+UNGATED = 2.0
+"""Seconds. From a poor start a gate would shut out the very rows that correct it."""
 OUTPUT_PERIOD = 0.02
 
 
@@ -38,20 +40,21 @@ def main(log: Path, out: Path) -> None:
             t = float(row["t"])
             ekf.F, ekf.Q = identity + drift * (t - before), noise * (t - before)
             ekf.predict()
-            _update(ekf, anchors[row["anchor_a"]], anchors[row["anchor_b"]], float(row["difference"]))
+            a, b = anchors[row["anchor_a"]], anchors[row["anchor_b"]]
+            _update(ekf, a, b, float(row["difference"]), GATE if t > UNGATED else np.inf)
             before = t
             if t >= due:
                 writer.writerow((t, *ekf.x[:3], ekf.P[0, 0], ekf.P[0, 1], ekf.P[1, 1]))
                 due += OUTPUT_PERIOD
 
 
-def _update(ekf: Any, a: Any, b: Any, measured: float) -> None:
+def _update(ekf: Any, a: Any, b: Any, measured: float, gate: float) -> None:
     from_a, from_b = ekf.x[:3] - a, ekf.x[:3] - b
     to_a, to_b = np.linalg.norm(from_a) + 1e-9, np.linalg.norm(from_b) + 1e-9
     jacobian = np.zeros((1, 6))
     jacobian[0, :3] = from_b / to_b - from_a / to_a
     variance = (jacobian @ ekf.P @ jacobian.T + ekf.R)[0, 0]
-    if (measured - (to_b - to_a)) ** 2 <= GATE**2 * variance:
+    if (measured - (to_b - to_a)) ** 2 <= gate**2 * variance:
         ekf.update(np.array([measured]), lambda _: jacobian, lambda _: np.array([to_b - to_a]))
 
 
