@@ -50,7 +50,7 @@ def listen(options: Options, seconds: float, stopped: Callable[[], bool]) -> Hea
 
     def on_clock(message: Any) -> None:
         nonlocal sim_time
-        sim_time = seconds(message.clock)
+        sim_time = to_seconds(message.clock)
 
     def on_odometry(message: Any) -> None:
         frames = message.header.frame_id, message.child_frame_id
