@@ -26,8 +26,8 @@ Steps = Sequence[tuple[RangeRound, Odometry]]
 
 PATIENCE = 60.0
 """Seconds to wait for a node, which may still be starting on a busy computer."""
-LAST_ANSWER = 1.0
-"""Seconds after which a pose is given up: there is none before the first fix."""
+LAST_ANSWER = 15.0
+"""Seconds after which a pose is given up: the odometry may have been lost, or there may be no fix yet."""
 BATCH = 8
 """Steps sent at once. Their rounds must not be further ahead of the odometry than the filter accepts."""
 
@@ -60,6 +60,7 @@ class _Robot:
         self.namespace = namespace
         self.delays: list[float] = []
         self.sent: dict[tuple[int, int], int] = {}
+        self.newest = (0, 0)
         self._message = OdometryMessage(child_frame_id="base_link")
         self._odometry, self._ranges = (
             node.advertise(topic._replace(name=f"{namespace}/{topic.name}"))
@@ -81,7 +82,8 @@ class _Robot:
         else:
             self._message.header.stamp = stamp
             set_pose(self._message.pose.pose, measurement.x, measurement.y, 0.0, measurement.yaw)
-            self.sent[stamp.sec, stamp.nanosec] = time.time_ns()
+            self.newest = stamp.sec, stamp.nanosec
+            self.sent[self.newest] = time.time_ns()
             self._odometry.publish(self._message)
 
     def _on_pose(self, message: Any, info: Mapping[str, int]) -> None:
@@ -114,7 +116,7 @@ class Load:
         for due, robot, measurement in sorted(schedule, key=lambda entry: entry[0]):
             self._wait(lambda: False, start + due - time.monotonic())
             robot.send(measurement, self._epoch)
-        self._wait(lambda: not any(robot.sent for robot in self._robots.values()), LAST_ANSWER)
+        self._wait(self._all_answered, LAST_ANSWER)
         return self._collect()
 
     def at_full_speed(self, steps: Steps) -> int:
@@ -125,8 +127,11 @@ class Load:
                 robot.sent.clear()
                 for measurement in (*rounds, *odometry):
                     robot.send(measurement, self._epoch)
-            self._wait(lambda: not any(robot.sent for robot in self._robots.values()), LAST_ANSWER)
+            self._wait(self._all_answered, LAST_ANSWER)
         return sum(map(len, self._collect().values()))
+
+    def _all_answered(self) -> bool:
+        return all(robot.newest not in robot.sent for robot in self._robots.values())
 
     def _collect(self) -> dict[str, list[float]]:
         delays = {}
