@@ -15,25 +15,33 @@ from uwb_tdoa.survey_model import Indices
 from uwb_tdoa.survey_solver import Evidence
 
 MISTAKE_ODDS = 0.1
-"""Of any one typed value, before the drive."""
-MISTAKE_SIZE = 0.15
-"""Of the site's width. Larger mistakes get a prior of their own size."""
+"""Of any one typed position, before the drive."""
+HEIGHT_ODDS = 0.01
+"""Of a height. Lower, because reflections near an anchor easily pass for a wrong one."""
+MISTAKE_SIZE = 0.08
+"""Of the site's width, in each coordinate. Larger mistakes get a prior of their own size."""
+_FREED = 3.0
+"""Times that size, once a mistake is being mended: the typed value then has no say."""
 SPREADS = np.geomspace(0.002, 0.064, 11)
 """Of the site's width: from a tape measure to pacing out."""
 SPREAD_ODDS = SPREADS**-2 / np.sum(SPREADS**-2)
 """Most people measure."""
+NAMED = 0.75
+"""The probability from which a value counts as a mistake: three times that of all other explanations."""
+DOUBTED = 0.2
+"""From here up to `NAMED` it is in doubt. About twice the probability before the drive."""
 _SUSPECTS = 8
 """So many of the values that the drive pulls hardest are tried at each step of the search."""
 
 
 class Blame(NamedTuple):
-    """The likeliest explanation."""
+    """What all explanations together say."""
 
     sigmas: Array
-    """The prior of each coordinate that goes with it."""
-    covariance: Array
-    """Of the coordinates, allowing for the other explanations."""
-    mistakes: frozenset[int]
+    """A prior for each coordinate. It frees the doubtful too, so that they cannot drag the others along."""
+    mean: Array
+    variances: Array
+    """These two are of the coordinates' corrections."""
     chances: Array
     """For each value, the probability that it is a mistake."""
 
@@ -43,12 +51,12 @@ class _Explanation(NamedTuple):
     sigmas: Array
     mean: Array
     square: Array
-    """The mean of the coordinates' outer product, over all spreads."""
+    """The mean of each coordinate's square, over all spreads."""
 
 
 def blame(evidence: Evidence, values: Sequence[Indices], moved: Array, width: float) -> Blame:
     """`values` are the coordinates that are right or wrong together; `moved` is their present correction."""
-    sizes = [max(MISTAKE_SIZE * width, float(np.linalg.norm(moved[value]))) for value in values]
+    sizes = [max(MISTAKE_SIZE * width, float(np.sqrt(np.mean(moved[value] ** 2)))) for value in values]
     tried: dict[frozenset[int], _Explanation] = {}
 
     def log_odds(mistakes: frozenset[int]) -> float:
@@ -70,11 +78,10 @@ def blame(evidence: Evidence, values: Sequence[Indices], moved: Array, width: fl
     weights = np.exp([one.log_odds - tried[best].log_odds for one in tried.values()])
     weights /= weights.sum()
     chances = np.array([weights @ [i in mistakes for mistakes in tried] for i in range(len(values))])
-    mean = sum(weight * one.mean for weight, one in zip(weights, tried.values(), strict=True))
-    square = sum(weight * one.square for weight, one in zip(weights, tried.values(), strict=True))
-    chosen = tried[best].mean
-    covariance = square - np.outer(mean, mean) + np.outer(mean - chosen, mean - chosen)
-    return Blame(tried[best].sigmas, covariance, best, chances)
+    mean = weights @ np.array([one.mean for one in tried.values()])
+    square = weights @ np.array([one.square for one in tried.values()])
+    freed = [(values[i], _FREED * sizes[i]) for i in np.flatnonzero(chances >= DOUBTED)]
+    return Blame(_explain(evidence, freed, width).sigmas, mean, square - mean**2, chances)
 
 
 def _explain(evidence: Evidence, mistakes: list[tuple[Indices, float]], width: float) -> _Explanation:
@@ -86,8 +93,9 @@ def _explain(evidence: Evidence, mistakes: list[tuple[Indices, float]], width: f
     covariances = np.linalg.inv(information)
     means = covariances @ evidence.pull
     log_odds = (means @ evidence.pull - np.linalg.slogdet(information)[1]) / 2 - np.log(sigmas).sum(1)
-    log_odds += np.log(SPREAD_ODDS) + len(mistakes) * np.log(MISTAKE_ODDS)
+    odds = [MISTAKE_ODDS if len(value) > 1 else HEIGHT_ODDS for value, _ in mistakes]
+    log_odds += np.log(SPREAD_ODDS) + np.log(odds).sum()
     total = np.logaddexp.reduce(log_odds)
     weights = np.exp(log_odds - total)
-    square = np.tensordot(weights, covariances, 1) + (weights * means.T) @ means
+    square = weights @ (covariances.diagonal(axis1=1, axis2=2) + means**2)
     return _Explanation(float(total), np.exp(weights @ np.log(sigmas)), weights @ means, square)

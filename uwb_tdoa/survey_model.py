@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from localization_core.geometry import Array
+from uwb_tdoa.survey_bias import FIELD_SIZE, MAX_OWN_FIELDS, PATTERN_SIZE, field, pattern
 
 Indices = NDArray[np.intp]
 
@@ -74,7 +75,7 @@ class Rows(NamedTuple):
 
 
 class Model:
-    """Lays out the unknowns: keyframes, anchors, their offsets, shared offset, range scale, wheel errors."""
+    """Lays out the unknowns: keyframes, anchors, offsets, range scale, wheel errors, recurring errors."""
 
     def __init__(self, drive: Drive, signals: Signals, anchor_count: int) -> None:
         self.drive, self.signals = drive, signals
@@ -84,7 +85,32 @@ class Model:
         self.shared_offset = int(self.offsets[-1]) + 1
         self.scale = self.shared_offset + 1
         self.wheel_errors = self.scale + 1 + np.arange(len(drive.wheels.error_sigmas) if drive.wheels else 0)
-        self.size = self.scale + 1 + len(self.wheel_errors)
+        first = self.scale + 1 + len(self.wheel_errors)
+        own_fields = anchor_count if anchor_count <= MAX_OWN_FIELDS else 0
+        ends = np.cumsum((PATTERN_SIZE, FIELD_SIZE, FIELD_SIZE * own_fields))
+        self.biases = np.split(first + np.arange(ends[-1]), ends[:-1])
+        """The weights of the tag's pattern, of the field that all anchors share, and of each one's own."""
+        self.size = first + int(ends[-1])
+        self._bias_columns = np.zeros((len(signals.t), 0), dtype=np.intp)
+        self._bias_shapes = np.zeros((len(signals.t), 0))
+
+    def lay_biases(self, x: Array, growth: Array) -> None:
+        """Lay the ranges' recurring errors along the track in `x`. An anchor's own scale with `growth`."""
+        signals, places = self.signals, self.antenna(x)[0]
+        is_range = signals.reference < 0
+        if not is_range.any():
+            return
+        by_heading, shared, own = self.biases
+        bumps = field(places)
+        parts = [(shared, bumps)]
+        if len(own):
+            parts.append((own.reshape(-1, FIELD_SIZE)[signals.anchor], bumps * growth[:, None]))
+        if self.drive.wheels:
+            east, north, _ = (x[self.anchors][signals.anchor] - places).T
+            yaw = np.interp(signals.t, self.drive.t, np.unwrap(x[self.track[:, 3]]))
+            parts.append((by_heading, pattern(np.arctan2(north, east) - yaw)))
+        self._bias_columns = np.hstack([np.broadcast_to(columns, shapes.shape) for columns, shapes in parts])
+        self._bias_shapes = np.hstack([shapes for _, shapes in parts]) * is_range[:, None]
 
     def antenna(self, x: Array) -> tuple[Array, Array]:
         """Where it was at each signal (signals, 3), and its slopes by the two yaws (signals, 2, 3)."""
@@ -106,13 +132,14 @@ class Model:
         stretch = is_range * distances[:, 0]
         predicted = (signs * (distances + x[self.offsets][ends])).sum(1)
         predicted += is_range * x[self.shared_offset] + stretch * x[self.scale]
+        predicted += (self._bias_shapes * x[self._bias_columns]).sum(1)
 
         by_ends = apart * (signs * (1 + is_range * x[self.scale])[:, None] / distances)[..., None]
         by_antenna = by_ends.sum(1)[:, None]
         by_poses = np.dstack((self.drive.shares[..., None] * by_antenna, (by_yaw * by_antenna).sum(-1)))
         common = np.tile((self.shared_offset, self.scale), (count, 1))
-        columns = self._keyframes(), self.anchors[ends], self.offsets[ends], common
-        slopes = by_poses, -by_ends, signs, is_range, stretch
+        columns = self._keyframes(), self.anchors[ends], self.offsets[ends], common, self._bias_columns
+        slopes = by_poses, -by_ends, signs, is_range, stretch, self._bias_shapes
         return Rows(
             signals.values - predicted,
             np.hstack([part.reshape(count, -1) for part in columns]),

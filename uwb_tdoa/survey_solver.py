@@ -16,9 +16,11 @@ from uwb_tdoa.survey_model import POSE, Indices, Model, Rows
 MAD_TO_SIGMA = 1.4826
 RADIO_WIDTH = 2.0
 """Standard deviations. Narrower than usual, because the tail of a radio's errors is all on one side."""
-OBSTRUCTION_POWER = 2.0
-"""Where ranges scatter more with distance, things are in the way. These also lengthen a range, which does not
-average out, so its noise is raised by this further power of the scatter. Chosen on one real recording."""
+MIN_BIAS = 0.1
+"""Of the radio's noise: the floor of each kind of recurring error, part of which the track absorbs unseen."""
+WHEEL_TRUST = 0.6
+"""Of the wheels' fitted noise, which takes up the radio errors that last for seconds. Chosen on one real
+recording; at 0.33 the track of another was too stiff. Ranges only: with differences it spoils the heights."""
 MOTION_WIDTH = 5.0
 """Standard deviations. Wide, so that only a slip or a robot that was carried breaks the track."""
 MOTION_NOISE = (0.1, 10.0)
@@ -76,6 +78,7 @@ class Adjustment:
         self._shares = np.ones(len(model.signals.t))
         self._motion_noise = np.ones(len(model.drive.free))
         self._motion_width = 1e3  # the first track may have jumps, which the wheels must iron out
+        self._trust = WHEEL_TRUST if model.drive.wheels and np.all(model.signals.reference < 0) else 1.0
         self._repetition = 1.0
         """Signals that together are worth one independent signal."""
 
@@ -91,7 +94,8 @@ class Adjustment:
         """One round of variance component estimation (Foerstner), and the weight of repeated signals."""
         self._motion_width = MOTION_WIDTH
         groups = self._groups(self.x)
-        spare = self._redundancies(groups)
+        normal = self._normal()
+        spare = _redundancies(normal, groups)
         residuals = groups[0][0].residuals
         noise = MAD_TO_SIGMA * np.median(np.abs(residuals)) / np.sqrt(spare[0])
         growth = self._growth(residuals)
@@ -100,7 +104,8 @@ class Adjustment:
             spread = np.sqrt(np.mean(np.minimum((rows.residuals / sigma) ** 2, width**2)) / spare[i + 1])
             self._motion_noise[i] = np.clip(sigma * spread, *MOTION_NOISE)
         self._discount(np.clip(residuals / self.noise, -CAUCHY_WIDTH, CAUCHY_WIDTH))
-        self.noise *= growth**OBSTRUCTION_POWER
+        self._fit_biases(normal.rest.information)
+        self.model.lay_biases(self.x, growth)
 
     def solve(self, steps: int) -> None:
         """Iterate until the anchors stay put, or `steps` times."""
@@ -132,7 +137,7 @@ class Adjustment:
 
     def _groups(self, x: Array) -> list[_Group]:
         """Each kind of equation with its noise, the width of its loss, and its weight."""
-        motion = zip(self.model.motion(x), self._motion_noise.tolist(), strict=True)
+        motion = zip(self.model.motion(x), (self._trust * self._motion_noise).tolist(), strict=True)
         return [
             (self.model.radio(x), self.noise, RADIO_WIDTH, self._shares / self._repetition),
             *((rows, sigma, self._motion_width, 1.0) for rows, sigma in motion),
@@ -169,14 +174,15 @@ class Adjustment:
         )
         return _Normal(jacobian, factor, step, coupling, reduced)
 
-    def _redundancies(self, groups: list[_Group]) -> list[float]:
-        """The share of each group's noise that the track cannot absorb, by Hutchinson's trace estimate."""
-        normal = self._normal()
-        track = normal.jacobian[:, : self._split]
-        probes = np.random.default_rng(0).choice((-1.0, 1.0), (track.shape[0], _PROBES))
-        left = probes - track @ linalg.cho_solve_banded((normal.factor, True), track.T @ probes)
-        ends = np.cumsum([len(group[0].residuals) for group in groups])
-        return [max(float(np.mean(part**2)), 1e-6) for part in np.split(left, ends[:-1])]
+    def _fit_biases(self, information: Array) -> None:
+        """Give each kind of recurring error the size that the drive shows (MacKay's update)."""
+        seen = np.zeros(self.model.size)
+        prior = np.diag(self.sigmas[self._rest] ** -2.0)
+        seen[self._rest] = np.linalg.solve(information + prior, information).diagonal()
+        for kind in self.model.biases:
+            if seen[kind].sum() > 0:
+                size = np.sqrt(np.sum(self.x[kind] ** 2) / seen[kind].sum())
+                self.sigmas[kind] = np.clip(size, MIN_BIAS * np.median(self.noise), self._radio_sigma)
 
     def _growth(self, residuals: Array) -> Array:
         """Each range's scatter over the typical one, as a straight line in distance; 1 for a difference."""
@@ -205,3 +211,12 @@ class Adjustment:
         self._shares = worth / worth.mean()
         # A frame appears in two differences or more, and its error with it.
         self._repetition = float((1 + np.mean(signals.reference >= 0)) / worth.mean())
+
+
+def _redundancies(normal: _Normal, groups: list[_Group]) -> list[float]:
+    """The share of each group's noise that the track cannot absorb, by Hutchinson's trace estimate."""
+    track = normal.jacobian[:, : len(normal.track_step)]
+    probes = np.random.default_rng(0).choice((-1.0, 1.0), (track.shape[0], _PROBES))
+    left = probes - track @ linalg.cho_solve_banded((normal.factor, True), track.T @ probes)
+    ends = np.cumsum([len(group[0].residuals) for group in groups])
+    return [max(float(np.mean(part**2)), 1e-6) for part in np.split(left, ends[:-1])]

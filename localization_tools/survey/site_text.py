@@ -26,9 +26,10 @@ def rewrite(site: Site, survey: Survey) -> str:
         edits += [
             (*match.span(), listed([value]))
             for match, value, is_seen in zip(numbers, found.position, seen, strict=True)
-            if is_seen
+            if is_seen and not found.in_doubt
         ]
-        note = f"{anchor!r} +- {listed(found.sigmas[seen])} m, was [{listed(survey.typed[anchor])}]"
+        history = "in doubt, kept" if found.in_doubt else f"was [{listed(survey.typed[anchor])}]"
+        note = f"{anchor!r} +- {listed(found.sigmas[seen])} m, {history}"
         notes.setdefault((text + "\n").index("\n", end), []).append(note.replace("#", ""))
     for end, on_line in notes.items():
         earlier = _EARLIER_NOTE.search(text, text.rfind("\n", 0, end) + 1, end)

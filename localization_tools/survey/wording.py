@@ -4,16 +4,15 @@ import math
 from collections.abc import Iterable
 
 from localization_tools.survey.job import MIN_FITTING, Survey
+from uwb_tdoa.survey import Surveyed
 
-LIKELY = 0.5
-"""The probability of a mistake from which an anchor is named, as it is then also moved like one."""
-POSSIBLY = 0.3
-"""From here it is mentioned as a doubt."""
+MAX_PERCENT = 99
+"""A model of the radio's errors is never good enough for certainty."""
 
 
 def wrong_anchors(survey: Survey) -> list[str]:
-    """Those that are more likely typed in wrong than not."""
-    return [anchor for anchor, found in survey.found.items() if found.chance_wrong >= LIKELY]
+    """Those that are clearly typed in wrong."""
+    return [anchor for anchor, found in survey.found.items() if found.is_wrong]
 
 
 def table(survey: Survey) -> list[str]:
@@ -32,7 +31,9 @@ def sentences(survey: Survey) -> list[str]:
     found = survey.found.items()
     lines = [_mistake(survey, anchor) for anchor in wrong_anchors(survey)] or ["No anchor is clearly wrong."]
     remarks = {
-        "In doubt, so measure again": (a for a, one in found if POSSIBLY <= one.chance_wrong < LIKELY),
+        "In doubt and kept as typed, so measure again": (
+            f"{a} ({_probability(one)})" for a, one in found if one.in_doubt
+        ),
         "Most signals fit no position (blocked, or moved during the drive?)": (
             a for a, one in found if one.fitting < MIN_FITTING
         ),
@@ -52,10 +53,14 @@ def listed(values: Iterable[float]) -> str:
     return ", ".join(f"{value:z.3f}" for value in values)
 
 
+def _probability(found: Surveyed) -> str:
+    return f"probability {min(math.floor(100 * found.chance_wrong), MAX_PERCENT)} %"
+
+
 def _mistake(survey: Survey, anchor: str) -> str:
     typed, found = survey.typed[anchor], survey.found[anchor]
     return (
         f"Anchor {anchor} is wrong by {math.dist(typed, found.position):.2f} m "
-        f"(probability {math.floor(100 * found.chance_wrong)} %): "
+        f"({_probability(found)}): "
         f"typed at [{listed(typed)}], found at [{listed(found.position)}]."
     )
