@@ -20,7 +20,7 @@ COMMANDS: Commands = {
     "survey": ("localization_tools.commands.survey", "refine anchor positions from one recorded drive"),
     "locate-tags": ("localization_tools.commands.locate_tags", "find passive RFID tags from a file of reads"),
     "calibrate": ("localization_tools.commands.calibrate", "fit a radio's model to a recording"),
-    "bench": ("localization_tools.commands.bench", "measure accuracy"),
+    "bench": ("localization_tools.commands.bench", "measure accuracy and speed"),
 }
 
 FAILURE, BAD_INPUT = 1, 2
