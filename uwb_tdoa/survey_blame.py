@@ -80,7 +80,7 @@ def blame(evidence: Evidence, values: Sequence[Indices], moved: Array, width: fl
     chances = np.array([weights @ [i in mistakes for mistakes in tried] for i in range(len(values))])
     mean = weights @ np.array([one.mean for one in tried.values()])
     square = weights @ np.array([one.square for one in tried.values()])
-    freed = [(values[i], _FREED * sizes[i]) for i in np.flatnonzero(chances >= DOUBTED)]
+    freed = [(values[i], _FREED * sizes[i]) for i, chance in enumerate(chances) if chance >= DOUBTED]
     return Blame(_explain(evidence, freed, width).sigmas, mean, square - mean**2, chances)
 
 
