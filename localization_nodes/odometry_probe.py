@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from localization_core.measurements import Odometry
 from localization_nodes import conversions, topics
+from localization_nodes.message_fields import seconds as to_seconds
 from localization_nodes.node_list import Options
 
 _DISCOVERY = 5.0
