@@ -19,7 +19,7 @@ CALIBRATION_TAU = 36_000.0
 
 RECEIVER_OFFSET = 3.0
 """dB between one receiver, with its antenna and cable, and another."""
-TRANSMITTER_OFFSET = 1.0
+TRANSMITTER_OFFSET = 1.5
 """dB by which a transmitter's power and surroundings differ from the site file's."""
 EXPONENT_SIGMA = 0.25
 PIVOT = math.log10(3.0)
@@ -33,6 +33,9 @@ FADING_LENGTH = 0.2
 """Metres of travel after which other reflections reach the antenna."""
 FADING_TAU = 120.0
 """Seconds. Standing still hardly averages fading out."""
+SLOW_FADING, SLOW_FADING_LENGTH = 0.5, 3.0
+"""A further share of sigma, and its metres. Furniture and the sides of an antenna raise or lower a level for
+as long as it takes to pass the transmitter, which looks just like being nearer or further."""
 
 BODY_SIGMA = 0.3
 """Of the body's loss: 5 to 15 dB were measured."""
@@ -84,9 +87,11 @@ class Setup:
     def _errors(settings: ImesSettings, senders: Candidates) -> list[ExtraState]:
         prn, body = Source("imes prn", str(senders[0].prn)), settings.body
         owner, length = (sources(senders)[0], math.inf) if len(senders) == 1 else (prn, NAMELESS_LENGTH)
+        scatter = settings.path_loss.sigma
         states = [
             ExtraState("level offset", owner, TRANSMITTER_OFFSET, CALIBRATION_TAU, length, "dB"),
-            ExtraState("fading", prn, FADING * settings.path_loss.sigma, FADING_TAU, FADING_LENGTH, "dB"),
+            ExtraState("fading", prn, FADING * scatter, FADING_TAU, FADING_LENGTH, "dB"),
+            ExtraState("slow fading", prn, SLOW_FADING * scatter, FADING_TAU, SLOW_FADING_LENGTH, "dB"),
         ]
         if body:
             sigma = SHADOW[body.direction is None] * body.loss

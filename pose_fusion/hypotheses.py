@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from localization_core.geometry import Array, wrap
 from pose_fusion.belief import Belief
@@ -52,9 +53,9 @@ def moments(bank: Bank) -> tuple[Array, Array]:
         return bank[0].mean[:POSE].copy(), bank[0].covariance[:POSE, :POSE].copy()
     weights = _weights(bank)
     poses = np.array([belief.mean[:POSE] for belief in bank])
-    sharpened = weights**2 / (
-        weights @ weights
-    )  # a faint rival widens the ellipse but does not pull the pose
+    # A faint or distant rival widens the ellipse but does not pull the pose: nobody is between two places.
+    sharpened = weights**2 * _near(bank, slice(0, 2), ONE_PLACE)
+    sharpened /= sharpened.sum()
     mean = sharpened @ poses
     # While all headings are equally likely, the small constant keeps the reported one from spinning.
     mean[YAW] = math.atan2(sharpened @ np.sin(poses[:, YAW]), sharpened @ np.cos(poses[:, YAW]) + 0.01)
@@ -65,10 +66,14 @@ def moments(bank: Bank) -> tuple[Array, Array]:
 
 def agree(bank: Bank, axes: slice, slack: float) -> bool:
     """Whether 90 % of the weight lies, along `axes`, within `slack` plus three sigma of the best."""
+    return bool(_weights(bank)[_near(bank, axes, slack)].sum() > 0.9)
+
+
+def _near(bank: Bank, axes: slice, slack: float) -> NDArray[np.bool_]:
     best = bank[0]
     reach = slack + 3 * math.sqrt(best.covariance[axes, axes].trace())
-    apart = np.linalg.norm([belief.mean[axes] - best.mean[axes] for belief in bank], axis=1)
-    return bool(_weights(bank)[apart <= reach].sum() > 0.9)
+    apart: Array = np.linalg.norm([belief.mean[axes] - best.mean[axes] for belief in bank], axis=1)
+    return apart <= reach
 
 
 def _weights(bank: Bank) -> Array:

@@ -72,7 +72,7 @@ def test_two_wall_tags_are_too_few_to_start_from():
     ]
     localizer = Localizer(run.site)
     assert not feed(localizer, rounds)
-    assert "more must be heard" in said(localizer)["pose"]
+    assert "more landmarks must be heard" in said(localizer)["pose"]
 
 
 @pytest.mark.parametrize(("make", "limit"), [(scenes.floor_run, 0.2), (scenes.corridor_run, 0.8)])
