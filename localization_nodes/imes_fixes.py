@@ -5,8 +5,11 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_msgs.msg import Float64
 
 from imes_localization import Epoch, ImesFix, ImesSolver, read_settings
+from imes_localization.carrier.settings import read_carrier
+from imes_localization.carrier.solvers import solve_array
 from imes_localization.hearing import hear
 from imes_localization.identity import Directory
+from localization_core.geometry import mounted
 from localization_core.site import Site
 from localization_nodes import parameters, topics
 from localization_nodes.base import BaseNode
@@ -22,6 +25,7 @@ class ImesFixes:
     def __init__(self, node: BaseNode, site: Site) -> None:
         self._settings, self._height = read_settings(site.root.section("imes")), site.robot.height or 0.0
         self._solver, self._directory = ImesSolver(self._settings, self._height), Directory(self._settings)
+        self._carrier = read_carrier(site.root.section("imes"))
         self._frame = parameters.global_frame(node)
         self._poses, self._floors = node.advertise(topics.IMES_POSE), node.advertise(topics.IMES_FLOOR)
 
@@ -41,6 +45,9 @@ class ImesFixes:
 
     def _solve(self, epoch: Epoch) -> ImesFix | None:
         """The better of the site's methods that gives an answer."""
+        if self._carrier.arrays and (found := solve_array(self._carrier, epoch, height=self._height)):
+            x, y, _ = mounted(found.pose, self._settings.antenna_of(epoch) or (0.0, 0.0, 0.0))[0].tolist()
+            return ImesFix(epoch.t, x, y, found.covariance[:2, :2], None)
         methods = self._settings.methods
         fix = self._solver.trilaterate(epoch) if "cn0" in methods else None
         return fix or (self._solver.proximity(epoch) if "proximity" in methods else None)

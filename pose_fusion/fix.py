@@ -30,6 +30,14 @@ MAX_PLACES = 4
 MAX_SPREAD = 200.0
 """Metres. A fix that is less certain says nothing about a site."""
 
+WIDE = 0.5
+"""Beyond this share of that distance, a filter that linearises about the fix can settle in the wrong place.
+The fix is then cut into tiles, each a hypothesis of its own."""
+TILE_SIGMA = 0.15
+"""As a share of the same distance. Tiles lie two sigmas apart, so that their sum is even."""
+TILE_RINGS, MAX_TILES = 3, 40
+"""How far out from each solution tiles are tried, and how many of the likeliest are kept."""
+
 HEADROOM = 2.0
 """Metres above the highest landmark, or below the floor, beyond which a fix is an echo. On the ground the low
 anchors are heard by way of the ceiling, and all measurements then agree on a place above the roof."""
@@ -116,7 +124,8 @@ class Window:
                 break
             if not any(_same(new, old) for old in candidates):
                 candidates.append(new)
-        return self._objection(candidates, marks, len(sigma)) or candidates
+        reach = max(float(np.linalg.norm(marks - candidates[0].pose[:YAW], axis=1).mean()), 2.0)
+        return self._objection(candidates, reach, len(sigma)) or self._tiled(candidates, reach, sigma)
 
     def judge(self, pose: Array) -> tuple[Candidate, float]:
         """How well a given pose explains the window, and by how many metres a typical row misses it."""
@@ -127,9 +136,8 @@ class Window:
         miss = np.abs(residual[0]) / np.maximum(np.linalg.norm(jacobian[0, :, :YAW], axis=1), 1e-3)
         return Candidate(pose, np.zeros((POSE, POSE)), cost, share), float(np.median(miss))
 
-    def _objection(self, candidates: list[Candidate], marks: Array, rows: int) -> str | None:
+    def _objection(self, candidates: list[Candidate], reach: float, rows: int) -> str | None:
         best = candidates[0]
-        reach = max(float(np.linalg.norm(marks - best.pose[:YAW], axis=1).mean()), 2.0)
         vague = best.covariance[:2, :2].trace() / INFLATION > (MAX_SIGMA * reach) ** 2
         vague = vague and not self._is_straight(best)
         places = max(Counter(float(candidate.pose[YAW]) for candidate in candidates).values())
@@ -149,6 +157,37 @@ class Window:
                 shrink = np.array([1.0, 1.0, reach / math.sqrt(candidate.covariance[2, 2]), 1.0])
                 candidate.covariance[:] *= np.outer(shrink, shrink)
         return None
+
+    def _tiled(self, candidates: list[Candidate], reach: float, sigma: Array) -> list[Candidate]:
+        """Narrow Gaussians that together follow a wide, bent likelihood (Alspach and Sorenson, 1972)."""
+        if not self._needs_tiles(candidates, reach):
+            return candidates
+        best, spread = candidates[0], TILE_SIGMA * reach
+        poses = _lattice(candidates, 2 * spread)
+        residual, jacobian = self._linearize(poses)
+        residual, jacobian = residual / sigma, jacobian[..., :2] / sigma[:, None]
+        # One Gauss-Newton step, held back by the tile, finds a valley that runs between the centres.
+        worth = 1 / (self._repeats * INFLATION)
+        weighted = (worth * jacobian / (1 + (residual / WIDTH) ** 2)[..., None]).swapaxes(1, 2)
+        within = np.linalg.inv(weighted @ jacobian + np.eye(2) / spread**2)
+        steps = (within @ weighted @ residual[..., None])[..., 0]
+        poses[:, :2] += steps
+        costs = worth * robust_cost(self._linearize(poses)[0] / sigma, WIDTH)
+        costs += 0.5 * ((steps * steps).sum(-1) / spread**2 - np.log(np.linalg.det(within)))
+        costs += best.cost - costs.min()
+        covariances = np.tile(best.covariance, (len(poses), 1, 1))
+        covariances[:, :2, :2] = within
+        likeliest = np.argsort(costs, kind="stable")[:MAX_TILES]
+        return [Candidate(poses[i], covariances[i], float(costs[i]), best.inlier_share) for i in likeliest]
+
+    def _needs_tiles(self, candidates: list[Candidate], reach: float) -> bool:
+        """Only rows sharper than a tile can trap a filter. With vague ones it stays wide, and recovers."""
+        widths = np.sqrt([np.linalg.eigvalsh(one.covariance[:2, :2])[-1] for one in candidates]) / reach
+        narrow = widths[0] <= TILE_SIGMA or widths.max() <= WIDE
+        if narrow or 2 in self._motion.free or self._is_straight(candidates[0]):
+            return False
+        slopes = np.linalg.norm(self._linearize(candidates[0].pose[None])[1][0, :, :2], axis=1)
+        return bool(np.any(slopes * TILE_SIGMA * reach > np.sqrt(np.concatenate(self._white))))
 
     def _is_straight(self, candidate: Candidate) -> bool:
         """Whether the rows name a place outright, as a satellite fix does. Then no spread bends them."""
@@ -197,7 +236,27 @@ def _indoors(heights: Array, landmarks: Mapping[Source, Point]) -> NDArray[np.bo
     levels = [z for _, _, z in landmarks.values()]
     floor, top = min(0.0, *levels), max(levels)
     headroom = HEADROOM if top - floor >= ROOM_HEIGHT else math.inf
-    return (floor - headroom < heights) & (heights < top + headroom)
+    inside: NDArray[np.bool_] = (floor - headroom < heights) & (heights < top + headroom)
+    return inside
+
+
+def _lattice(candidates: Sequence[Candidate], spacing: float) -> Array:
+    """Poses on one square grid, round each candidate and with its heading.
+
+    Where all headings fit alike, neighbours take them in turns, and as many tiles cover twice the floor.
+    """
+    best, near = candidates[0], range(-TILE_RINGS, TILE_RINGS + 1)
+    alike = {float(one.pose[YAW]) for one in candidates if one.cost < best.cost + 1.0}
+    stride = 2 if len(alike) == len(HEADINGS) else 1
+    cells = set()
+    for candidate in candidates:
+        column, row = np.rint((candidate.pose[:2] - best.pose[:2]) / spacing).tolist()
+        z, yaw = candidate.pose[2:].tolist()
+        turn = column + row + HEADINGS.index(yaw)
+        cells |= {(column + i, row + j, z, yaw) for i in near for j in near if (turn + i + j) % stride == 0}
+    poses: Array = np.array(sorted(cells))
+    poses[:, :2] = best.pose[:2] + spacing * poses[:, :2]
+    return poses
 
 
 def _same(new: Candidate, old: Candidate) -> bool:

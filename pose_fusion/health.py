@@ -141,6 +141,11 @@ def _placed(tracker: Tracker) -> tuple[Level, str] | None:
     if tracker.watch.doubt:
         return Level.ERROR, f"lost: most measurements contradict the pose, and {tracker.watch.reason}"
     if not tracker.located or not hypotheses.agree(tracker.bank, slice(0, 2), hypotheses.ONE_PLACE):
+        if not tracker.watch.sightings:
+            return (
+                Level.WARN,
+                "uncertain: the heading is open and no landmark is heard; give the initial pose a yaw",
+            )
         return Level.WARN, (
             f"{'uncertain' if tracker.located else 'no pose yet'}: more than one place fits, "
             "as when the landmarks in view lie on one line; "

@@ -9,6 +9,7 @@ from imes_localization.sensor import check_body, make_imes_sensor
 from localization_core.observation import Sensor
 from localization_core.section import Section
 from localization_core.site import Site, read_site
+from pose_fusion.carried import unknown_mounts
 from pose_fusion.constant_velocity import ConstantVelocity
 from pose_fusion.encounters.settings import read_encounters
 from pose_fusion.motion import Motion
@@ -39,6 +40,9 @@ def load_site(path: Path | str) -> Site:
     """Read a site file and check every section of it. Raises `InputError`."""
     site = read_site(path)
     make_sensors(site)
+    if "mounts" in site.root:  # a site for replay needs none: each round says where its antenna was
+        for error in unknown_mounts(site.root):
+            raise error
     return site
 
 

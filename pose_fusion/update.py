@@ -1,5 +1,6 @@
 """The robust measurement update: heavy tails weigh a row down, and a gate leaves it out."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,9 @@ def update(
     variance = innovation.diagonal().copy()
     squared = residual * residual / variance
 
+    if not math.isfinite(squared.sum()):  # a last defence: one NaN would spread through the whole state
+        nothing = np.zeros(len(residual))
+        return belief, Fit(nothing + math.nan, nothing + 1.0, nothing + _LEFT_OUT, nothing)
     surprising = max(squared.tolist()) > ONSET**2
     if surprising and (jump := _jump(belief, residual, jacobian, variance)):
         i, added = jump

@@ -117,19 +117,21 @@ class UwbSensor:
             rows = [(row[:2], row.difference) for row in measurement.differences]
         else:
             return None
+        antenna = measurement.antenna or self._settings.antenna
+        placed = measurement.antenna is None or math.hypot(*antenna) < MAX_RANGE  # NaN fails
         usable, values, unknown, impossible = [], [], [], []
         for anchors, value in rows[:MAX_ROWS]:
             limits = self._limits(anchors)
             if limits is None:
                 unknown += [Source(ANCHOR, anchor) for anchor in anchors if anchor not in self._sources]
-            elif limits[0] < value < limits[1]:  # NaN fails
+            elif placed and limits[0] < value < limits[1]:  # NaN fails
                 usable.append(anchors)
                 values.append(value)
             else:
                 impossible.append(tuple(self._sources[anchor] for anchor in anchors))
         observation = None
         if usable:
-            layout, antenna = self._layout(tuple(usable)), measurement.antenna or self._settings.antenna
+            layout = self._layout(tuple(usable))
             observation = UwbObservation(measurement.t, np.array(values), layout, antenna)
         return Observed(observation, tuple(unknown), tuple(impossible))
 

@@ -5,9 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from antenna_mount.settings import read_mounts
 from imes_localization import settings as imes_settings
-from localization_core.errors import suggest
 from localization_core.findings import Finding, Level
 from localization_core.geometry import Point
 from localization_core.section import Section
@@ -18,6 +16,7 @@ from localization_tools.planner.imes import imes_layers
 from localization_tools.planner.layer import Layer, positions
 from localization_tools.planner.plan import Plan
 from localization_tools.planner.uwb import uwb_layers
+from pose_fusion.carried import carried_parts, unknown_mounts
 from pose_fusion.sensors import SENSORS
 from rfid_localization.active.settings import read_active
 from uwb_tdoa import settings as uwb_settings
@@ -69,28 +68,13 @@ def _is_planar(site: Site) -> bool:
 
 def _carried(site: Site) -> Iterator[Finding]:
     """Whatever rides on the robot has an offset, and may name a mount."""
-    mounts = read_mounts(site.root.section("mounts"))
-    for entry, key in _offsets(site.root):
+    for entry, key in carried_parts(site.root):
         if (arm := math.hypot(*entry.point(key, (0.0, 0.0, 0.0)))) > _LONGEST_ARM:
             error = entry.error(
                 key, f"is {arm:.0f} m from the base, so probably in millimetres", "give metres"
             )
             yield Finding(Level.ERROR, "antennas", str(error))
-        if "mount" in entry and (name := entry.text("mount")) not in mounts:
-            remedy = suggest(name, mounts) if mounts else "describe it under 'mounts'"
-            error = entry.error("mount", f"names '{name}', which is not under 'mounts'", remedy)
-            yield Finding(Level.ERROR, "mounts", str(error))
-
-
-def _offsets(root: Section) -> Iterator[tuple[Section, str]]:
-    def entries(section: Section) -> list[Section]:
-        return [section.section(name) for name in section]
-
-    radios = [root.section(name) for name in ("uwb", "imes", "active_rfid")]
-    yield from ((one, "antenna") for one in radios + entries(root.section("imes").section("receivers")))
-    yield from ((mount, "position") for mount in entries(root.section("mounts")))
-    for reader in entries(root.section("rfid").section("readers")):
-        yield from ((antenna, "position") for antenna in entries(reader.section("antennas")))
+    yield from (Finding(Level.ERROR, "mounts", str(error)) for error in unknown_mounts(site.root))
 
 
 def _units(site: Site, subject: str, places: Mapping[str, Point], level: Level) -> list[Finding]:

@@ -18,7 +18,7 @@ from rfid_localization.finding.looks import Look, NotLocatedError, TagEstimate
 from rfid_localization.finding.methods import DEFAULT_METHOD, METHODS
 from rfid_localization.read_model import ReadModel, read_model
 from rfid_localization.tag_map import TagMap
-from rfid_localization.tag_map_file import MappedTag, save_tag_map
+from rfid_localization.tag_map_file import MappedTag, load_tag_map, save_tag_map
 
 TAGS, TAG_MAP, SUMMARY = "tags.csv", "tag_map.json", "tags_summary.json"
 OUTPUT_VERSION = 1
@@ -46,6 +46,7 @@ def run(args: argparse.Namespace) -> int:
     for path in filter(None, (reads, args.site)):
         if path.resolve() in outputs:
             raise InputError("is an input, and an output would replace it", "choose another --out", file=path)
+    _refuse_foreign_map(args.out)
     model = _model(args.site)
     warnings: list[str] = []
     looks = read_tag_reads(reads, warnings)
@@ -65,6 +66,8 @@ def run(args: argparse.Namespace) -> int:
     }
     if mapped:
         save_tag_map(args.out / TAG_MAP, mapped)
+    else:
+        (args.out / TAG_MAP).unlink(missing_ok=True)  # an earlier run's would contradict the table
     with write_atomically(args.out / SUMMARY) as file:
         summary = {
             "version": OUTPUT_VERSION,
@@ -77,6 +80,17 @@ def run(args: argparse.Namespace) -> int:
         f"Located {len(found)} of {len(found) + len(failed)} tags from {len(looks)} rounds: {args.out / TAGS}"
     )
     return 0
+
+
+def _refuse_foreign_map(out: Path) -> None:
+    """Only this command's own earlier result makes way; a robot's map or a survey cannot be made again."""
+    path = out / TAG_MAP
+    if path.exists() and not (
+        (out / SUMMARY).exists() and all(t.self_mapped for t in load_tag_map(path).values())
+    ):
+        raise InputError(
+            "was not written by locate-tags, and would be lost", "choose another --out", file=path
+        )
 
 
 _Results = tuple[dict[str, TagEstimate], dict[str, str]]

@@ -65,7 +65,12 @@ class CarriedTag:
             pose = Finding(Level.WARN, "pose", f"no reader hears {self._tag}, so the ellipse grows")
         else:
             pose = Finding(Level.OK, "pose", "tracking")
-        return [pose, *self._tracker.findings()]
+        findings = [pose, *self._tracker.findings()]
+        if particles is not None and self._others:
+            names = ", ".join(sorted(self._others))
+            left_out = f"reads of {names} were left out; {SECTION}.tag chooses the one to follow"
+            findings.append(Finding(Level.WARN, "other tags", left_out))
+        return findings
 
     def calibration(self) -> list[Learnt]:
         """See `Localizer`."""

@@ -1,5 +1,6 @@
 """Says why a recording gave no pose."""
 
+from imes_localization.measurements import Epoch
 from localization_core.errors import InputError
 from localization_core.findings import Level
 from localization_core.measurements import InitialPose, Odometry
@@ -44,6 +45,8 @@ def _missing_input(recording: Recording, site: Site, outcome: Outcome) -> tuple[
         if site.robot.motion != "constant_velocity":
             remedy += f", or for dead reckoning set 'robot: {{initial_pose: [x, y, yaw]}}' in {site.path}"
         return f"it has no {lacks}", remedy
+    if radio == {Epoch} and all(s.cn0 is None for m in recording if isinstance(m, Epoch) for s in m.signals):
+        return "carrier phase alone gave no first position", "record cn0 too, or set robot.initial_pose"
     if not outcome.landmarks:
         return (
             f"{site.path} lists no anchors or other landmarks",

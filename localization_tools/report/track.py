@@ -67,11 +67,11 @@ def ellipse(axes: Axes, centre: tuple[float, float], shape: Sequence[float], col
         2 * long,
         2 * short,
         angle=np.degrees(direction),
-        facecolor=to_rgba(colour, 0.12),
-        edgecolor=colour,
+        facecolor=to_rgba(colour, 0.03),  # they add up where they overlap
+        edgecolor=to_rgba(colour, 0.7),
         linewidth=0.8,
         label="95 % ellipse",
-        zorder=3,
+        zorder=1.5,
     )
     axes.add_artist(patch)  # not add_patch: one huge ellipse must not shrink the map
 

@@ -53,7 +53,7 @@ def key_figures(result: Result) -> dict[str, str]:
         figures["smoothed"] = metres(result.smoothed_errors.score().rmse)
     figures["typical ellipse"] = f"\N{PLUS-MINUS SIGN}{metres(result.typical_ellipse)}"
     if residuals := result.outcome.residuals:
-        figures["radio data used"] = percent(sum(row.used for row in residuals) / len(residuals))
+        figures["measurements used"] = percent(sum(row.used for row in residuals) / len(residuals))
     if result.outcome.tags:
         figures["tags found"] = str(len(result.outcome.tags))
     figures["to the first pose"] = f"{result.first_pose:.1f} s"

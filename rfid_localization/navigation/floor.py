@@ -118,6 +118,8 @@ class FloorTrack:
         spans = [(min(axis), max(axis)) for axis in zip(*cells, strict=True)]
         if any(high - low > 1 for low, high in spans):  # no antenna is over all of these at once
             return Observed(None, impossible=(self._sources,))
+        if not abs(inventory.duration) <= MAX_LANE_SECONDS:  # NaN too; the antenna could have been anywhere
+            return Observed(None, impossible=(self._sources,))
         before = self._visits
         self._visits = {cell: _Visit(before[cell].first if cell in before else t, t) for cell in cells}
         left = [cell for cell in before if cell not in cells]

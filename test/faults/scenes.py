@@ -52,7 +52,7 @@ def _at_rest():
 
 def ranges():
     def filled(m):
-        return RangeRound(m.t, tuple(row._replace(rssi_dbm=-80.0) for row in m.ranges))
+        return RangeRound(m.t, tuple(row._replace(rssi_dbm=-80.0) for row in m.ranges), ORIGIN)
 
     return Scene(site_with(), _with(Drive(seconds=5).measurements, RangeRound, filled))
 
@@ -61,7 +61,7 @@ def differences():
     def against_first(m):
         a, *others = m.ranges
         rows = (Difference(a.anchor, b.anchor, b.range - a.range, -80.0) for b in others)
-        return DifferenceRound(m.t, tuple(rows))
+        return DifferenceRound(m.t, tuple(rows), ORIGIN)
 
     return Scene(site_with(), _with(Drive(seconds=5).measurements, RangeRound, against_first))
 
@@ -177,6 +177,7 @@ INPUTS = [
     (dopplers, Epoch),
     (arm, Epoch),
     (arrays, Epoch),
+    (floor_tags, Inventory),
     (wall_tags, Inventory),
     (active_tag, TagLevel),
     (walker, Imu),

@@ -9,6 +9,7 @@ import pytest
 from localization_core import Odometry
 from localization_core.geometry import Pose2
 from pose_fusion import Localizer
+from pose_fusion.update import update
 from support.drives import Drive, feed, said, site_with
 from uwb_tdoa import Range, RangeRound
 
@@ -128,3 +129,12 @@ def test_impossible_ranges_are_reported_as_rejected(value):
     _, estimates = DRIVE.run(spoilt, on_residual=rows.append)
     assert DRIVE.errors(estimates, 9).max() < 0.2
     assert [row.used for row in rows if row.t == 10.0] == [False]
+
+
+def test_a_model_that_gives_nan_spoils_nothing():
+    localizer, _ = DRIVE.run(DRIVE.measurements[:150])
+    belief = localizer._timeline.tracker.bank[0]
+    observation = localizer._sensors[0].observe(RangeRound(10.0, (Range("A", 5.0),))).observation
+    observation.noise = np.array([[math.nan]])
+    after, fit = update(belief, observation, 1.0, np.ones(1))
+    assert np.array_equal(after.mean, belief.mean) and not fit.used.any()

@@ -45,6 +45,14 @@ def test_shared_clock_reaches_centimetres_from_no_pose_and_hoards_no_ambiguity(l
     assert [finding.level for finding in localizer.findings()] == [Level.OK]
 
 
+def test_a_first_fix_two_metres_off_is_put_right_within_a_lap():
+    rig = Rig(scenes.clock_site(), scenes.SLIPPING)
+    stream, truth = rig.drive(circle, 1.2 * LAP, seed=21)
+    first, *_, last = estimates(rig.site, stream)
+    assert math.dist((first.x, first.y), truth[0, 1:3]) > 1.5
+    assert math.dist((last.x, last.y), truth[-1, 1:3]) < 0.2
+
+
 @pytest.mark.parametrize(("cycles", "flagged"), [(1000.25, True), (1.0, False), (-0.5, False)])
 def test_a_slip_of_every_transmitter_in_turn_costs_no_accuracy(laps, cycles, flagged):
     def slipping(t, signal):

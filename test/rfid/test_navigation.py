@@ -106,6 +106,11 @@ def test_wall_tags_alone_give_a_pose(rssi, limit):
     assert score.inside95 > 0.8
 
 
+def test_a_wide_first_fix_does_not_settle_at_the_wrong_distance_from_the_wall():
+    score = follow(scenes.corridor_run(6, seconds=12.0))[2].score()
+    assert score.mean < 0.4 and score.inside95 > 0.8
+
+
 def test_stock_changes_nothing_and_is_not_warned_of():
     run = scenes.floor_run(0, seconds=6.0)
     stock = (TagRead("3000AA", -50.0), TagRead("not hex"))

@@ -41,3 +41,19 @@ def test_truth_that_outlasts_the_log_is_pointed_out(tmp_path, capsys):
     (tmp_path / "site.yaml").write_text(site_with().text)
     assert main(["replay", str(tmp_path), "--out", str(tmp_path / "out"), "--no-report"]) == 0
     assert "8 s after the last pose" in "".join(capsys.readouterr())
+
+
+def test_a_misspelt_mount_is_refused_with_the_nearest_name(tmp_path, capsys):
+    mounts = "mounts: {head: {axes: {pan: {limits: [-1, 1]}}}}"
+    (tmp_path / "site.yaml").write_text(f"version: 1\n{mounts}\nimes: {{mount: haed}}\n")
+    assert main(["plan", str(tmp_path / "site.yaml"), "--out", str(tmp_path)]) == 2
+    assert "Use 'head'" in capsys.readouterr().err
+
+
+def test_locate_tags_replaces_its_own_map_but_no_other(shared, tmp_path):
+    command = ["locate-tags", str(shared / "data/logs/shelf-1"), "--out", str(tmp_path)]
+    assert main(command) == main(command) == 0
+    (tmp_path / "tags_summary.json").unlink()
+    before = (tmp_path / "tag_map.json").stat().st_mtime_ns
+    assert main(command) == 2
+    assert (tmp_path / "tag_map.json").stat().st_mtime_ns == before
