@@ -187,7 +187,9 @@ class Window:
         if narrow or 2 in self._motion.free or self._is_straight(candidates[0]):
             return False
         slopes = np.linalg.norm(self._linearize(candidates[0].pose[None])[1][0, :, :2], axis=1)
-        return bool(np.any(slopes * TILE_SIGMA * reach > np.sqrt(np.concatenate(self._white))))
+        # Doubt about the landmarks' own places is not to be cut up: choosing a tile would hide it.
+        floor = self._sigma(candidates[0].pose, permanent_only=True)
+        return bool(np.any(slopes * TILE_SIGMA * reach > floor))
 
     def _is_straight(self, candidate: Candidate) -> bool:
         """Whether the rows name a place outright, as a satellite fix does. Then no spread bends them."""
@@ -221,13 +223,15 @@ class Window:
         parts = [observation.linearize(pose, means) for observation, pose, (means, _) in triples]
         return np.concatenate([p.residual for p in parts], -1), np.concatenate([p.by_pose for p in parts], -2)
 
-    def _sigma(self, present: Array) -> Array:
-        """The spread of each row, counting as noise all that the filter would estimate."""
+    def _sigma(self, present: Array, *, permanent_only: bool = False) -> Array:
+        """The spread of each row, counting as noise the extra states: all, or those that never change."""
         variances = []
         for i, pose in enumerate(self._poses(present)):
             means, unknown = self._priors[i]
             linear = self._observations[i].linearize(pose, means)
             blurred = self._blur[i] ** 2 * (linear.by_pose[:, :2] ** 2).sum(axis=1)
+            if permanent_only:
+                unknown = unknown * [math.isinf(state.tau) for state in self._observations[i].extras]
             variances.append(self._white[i] + linear.by_extras**2 @ unknown + blurred)
         return np.sqrt(np.concatenate(variances))
 

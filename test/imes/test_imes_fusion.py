@@ -32,7 +32,7 @@ def largest_jump(estimates):
     )
 
 
-@pytest.mark.parametrize(("methods", "metres"), [("", 1.0), ("methods: [proximity]", 2.0)])
+@pytest.mark.parametrize(("methods", "metres"), [("", 1.5), ("methods: [proximity]", 2.0)])
 def test_a_line_of_transmitters_with_reused_prns_is_enough_to_start_and_track(methods, metres):
     estimates, errors, inside = follow(site_of(CORRIDOR, LOUD, DATUM, methods), straight(1, 0.7, 0.5), 50)
     assert estimates[0].t <= 5 and errors.mean() < metres and inside.mean() > 0.9

@@ -101,9 +101,9 @@ def test_a_robot_carried_across_the_floor_is_found_again():
 
 @pytest.mark.parametrize(("rssi", "limit"), [(True, 0.2), (False, 0.35)])
 def test_wall_tags_alone_give_a_pose(rssi, limit):
-    score = follow(scenes.corridor_run(0, rssi=rssi, seconds=15.0))[2].score()
-    assert score.mean < limit
-    assert score.inside95 > 0.8
+    scores = [follow(scenes.corridor_run(seed, rssi=rssi, seconds=30.0))[2].score() for seed in range(3)]
+    assert np.mean([score.mean for score in scores]) < limit
+    assert np.mean([score.inside95 for score in scores]) > 0.8
 
 
 def test_a_wide_first_fix_does_not_settle_at_the_wrong_distance_from_the_wall():
