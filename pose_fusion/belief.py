@@ -11,7 +11,7 @@ import numpy as np
 
 from localization_core.geometry import MAX_COORDINATE, Array
 from localization_core.observation import ExtraState, Source
-from pose_fusion.extras import Extras, Indices, Memory, is_calibration, prior
+from pose_fusion.extras import Extras, Indices, Memory, enters_faulty, is_calibration, prior
 from pose_fusion.motion import POSE, Motion, Move
 from pose_fusion.results import Learnt
 from pose_fusion.smoother import Corrected, Marked, Predicted, Resized, Started, Trail
@@ -109,9 +109,8 @@ class Belief(NamedTuple):
         kept = old.keep(wanted, self.last_used.tolist(), now)
         new = [state for state in wanted if state not in old.index]
         leaving = self._marginals([state for state in old.states if state not in kept])
-        extras = Extras(
-            old.first, kept + new, {**old.memory, **leaving} if leaving else old.memory, old.faulty
-        )
+        faulty = old.faulty.union(state for state in new if enters_faulty(state, old.memory))
+        extras = Extras(old.first, kept + new, {**old.memory, **leaving} if leaving else old.memory, faulty)
         rows = [*range(old.first), *(old.index[state] for state in kept)]
         means, variances = zip(*(prior(state, old.memory) for state in new), strict=True)
         covariance = np.diag(np.concatenate((np.zeros(len(rows)), variances)))

@@ -8,10 +8,8 @@ Gaussian this can be done after the fact: it is an update with the (negative) di
 import numpy as np
 
 from pose_fusion.belief import Belief
-from pose_fusion.extras import Extras
+from pose_fusion.extras import CONTRADICTION, Extras
 
-CONTRADICTION = 3.5
-"""Standard deviations, of prior and evidence together, at which the prior is given up."""
 WIDER = 20.0
 """The new prior's spread, in units of the old."""
 
@@ -22,7 +20,7 @@ def blame(belief: Belief) -> Belief:
     explained = extras.presumed - belief.covariance.diagonal()
     excess = belief.mean * belief.mean - CONTRADICTION**2 * explained
     # An offset that has hardly been observed, or is not presumed small, cannot be contradicted.
-    (suspects,) = ((excess > 0) & (explained > 0.01 * extras.presumed)).nonzero()
+    (suspects,) = ((excess > 0) & (explained > 0.001 * extras.presumed)).nonzero()
     if not len(suspects):
         return belief
     i = max(suspects.tolist(), key=lambda k: belief.mean[k] ** 2 / explained[k])

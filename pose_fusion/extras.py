@@ -22,6 +22,8 @@ CAPACITY = 80
 """Beyond this the least recently used give way even if they are not idle, which bounds the cost of a step."""
 CALMEST, WILDEST = -2.0, 5.0
 """Bounds on the logarithm of what skew does to a variance."""
+CONTRADICTION = 3.5
+"""Standard deviations, of prior and evidence together, at which an offset's narrow prior is given up."""
 UNSETTLED = 100.0
 """Seconds in which a faulty landmark's offset may change by its own size: a moved landmark's error depends
 on the direction to it, and an obstacle may leave."""
@@ -78,6 +80,13 @@ def prior(state: ExtraState, memory: Memory) -> tuple[float, float]:
         if known is None
         else (known.value, min(known.sigma, max(state.sigma, abs(known.value))) ** 2)
     )
+
+
+def enters_faulty(state: ExtraState, memory: Memory) -> bool:
+    """Whether a stored offset is beyond the narrow prior already. `blame` must leave such a one alone: the
+    prior is not in it, and taking the prior out would blow it up."""
+    mean, variance = prior(state, memory)
+    return may_be_faulty(state) and mean**2 > CONTRADICTION**2 * (state.sigma**2 - variance)
 
 
 def may_be_faulty(state: ExtraState) -> bool:

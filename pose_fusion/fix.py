@@ -233,7 +233,8 @@ class Window:
             if permanent_only:
                 unknown = unknown * [math.isinf(state.tau) for state in self._observations[i].extras]
             variances.append(self._white[i] + linear.by_extras**2 @ unknown + blurred)
-        return np.sqrt(np.concatenate(variances))
+        sigma: Array = np.sqrt(np.concatenate(variances))
+        return sigma
 
 
 def _indoors(heights: Array, landmarks: Mapping[Source, Point]) -> NDArray[np.bool_]:

@@ -39,22 +39,12 @@ def weighed(beliefs: list[Belief], log_likelihoods: list[float]) -> Bank:
     precisions = np.linalg.inv(np.array([beliefs[i].covariance[:POSE, :POSE] for i in order]) + _FLOOR)
     apart = _wrapped(poses[None] - poses[:, None])
     same = (((apart @ precisions) * apart).sum(-1) < SAME).tolist()
-    groups: dict[int, list[Belief]] = {}
+    kept: dict[int, float] = {}
     for j, i in enumerate(order):
-        twin = next((k for k in groups if same[k][j] and same[j][k]), j)
-        groups.setdefault(twin, []).append(beliefs[i]._replace(log_weight=weights[i] - best))
-    return tuple(sorted(map(_joined, groups.values()), key=lambda belief: -belief.log_weight))
-
-
-def _joined(group: list[Belief]) -> Belief:
-    """The first of them, with the weight of all and a covariance that also covers the others' means."""
-    first = group[0]
-    if len(group) == 1:
-        return first
-    apart = _wrapped(np.array([belief.mean - first.mean for belief in group]))
-    spread = (apart.T * _weights(tuple(group))) @ apart
-    total = math.log(sum(math.exp(belief.log_weight) for belief in group))
-    return first._replace(covariance=first.covariance + spread, log_weight=total)
+        twin = next((k for k in kept if same[k][j] and same[j][k]), j)
+        kept[twin] = kept.get(twin, 0.0) + math.exp(weights[i] - best)
+    ranked = sorted(kept.items(), key=lambda item: -item[1])
+    return tuple(beliefs[order[j]]._replace(log_weight=math.log(weight)) for j, weight in ranked)
 
 
 def moments(bank: Bank) -> tuple[Array, Array]:

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from localization_core.geometry import Pose2
-from pose_fusion import Localizer
+from localization_core.observation import Source
+from pose_fusion import Learnt, Localizer
 from support.drives import ROOM, Drive, feed, said, site_with
 from uwb_tdoa import RangeRound
 
@@ -137,3 +138,13 @@ def test_a_round_may_say_where_its_antenna_is():
         replace(m, antenna=drive.antenna) if isinstance(m, RangeRound) else m for m in drive.measurements
     ]
     assert drive.run(placed, site=site_with())[1][-1].x == drive.run()[1][-1].x
+
+
+@pytest.mark.parametrize("sigma", [0.01, 0.022, 0.1])
+def test_a_large_stored_offset_is_taken_as_it_is(sigma):
+    drive = Drive(15, anchors=HALL, ranging=lambda t, anchor, distance: distance + 1.0 * (anchor == "C"))
+    stored = Learnt("range offset", Source("uwb anchor", "C"), 1.0, sigma, "m")
+    localizer, estimates = drive.run(calibration=[stored])
+    assert learnt(localizer)["range offset", "C"] == pytest.approx(1.0, abs=0.2)
+    assert drive.errors(estimates, 3).max() < 0.25
+    assert "uwb anchor C" in said(localizer)
