@@ -39,6 +39,12 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text.rstrip("\0").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def refuse_existing(out: Path | None) -> None:
+    """For an `--out` that gets only a part of a site file, and so must not replace a whole one."""
+    if out and out.exists():
+        raise InputError("exists already, and would lose all it holds", "choose another --out", file=out)
+
+
 @contextmanager
 def write_atomically(path: Path) -> Iterator[TextIO]:
     """Open `path` for UTF-8 text. It appears, or replaces what was there, only when it is complete."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from localization_core.errors import InputError
-from localization_core.files import write_atomically
+from localization_core.files import refuse_existing, write_atomically
 from localization_core.geometry import Array
 from localization_core.site import read_site
 from localization_tools.logs import open_recording
@@ -33,8 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit, and print YAML for the site file."""
-    if args.out and args.out.exists():
-        raise InputError("exists already, and would lose all it holds", "choose another --out", file=args.out)
+    refuse_existing(args.out)
     section = read_site(args.site or args.logs[0] / SITE_FILE).root.section(SECTION)
     settings = read_active(section)
     if settings.tag is None:

@@ -13,7 +13,7 @@ from imes_localization.carrier.calibration import MIN_PLACES, ArrayFit, calibrat
 from imes_localization.carrier.settings import CarrierSettings, read_carrier
 from imes_localization.measurements import Epoch
 from localization_core.errors import InputError
-from localization_core.files import write_atomically
+from localization_core.files import refuse_existing, write_atomically
 from localization_core.geometry import MAX_COORDINATE, Point
 from localization_tools.commands.bounded import bounded
 from localization_tools.logs.recording import open_recording
@@ -46,8 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit, and print YAML for the site file."""
-    if args.out and args.out.exists():
-        raise InputError("exists already, and would lose all it holds", "choose another --out", file=args.out)
+    refuse_existing(args.out)
     recording = open_recording(args.recording)
     site = load_site(args.site) if args.site else site_of(args.recording)
     settings = read_carrier(site.root.section("imes"))

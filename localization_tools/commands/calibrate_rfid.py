@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from localization_core.errors import InputError
-from localization_core.files import write_atomically
+from localization_core.files import refuse_existing, write_atomically
 from localization_tools.logs.tag_trials import SUFFIXES, read_trials, read_trials_of_tags
 from rfid_localization.calibration import Calibration, Trials, calibrate
 from rfid_localization.read_model import LIMITS, RSSI_LIMITS
@@ -35,8 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit, and print YAML for the site file."""
-    if args.out and args.out.exists():
-        raise InputError("exists already, and would lose all it holds", "choose another --out", file=args.out)
+    refuse_existing(args.out)
     warnings: list[str] = []
     if args.tags:
         paths = [path / "tag_reads.csv" if path.is_dir() else path for path in args.recordings]

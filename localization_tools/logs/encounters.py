@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from localization_tools.logs.table import Columns, Table
-from localization_tools.logs.tag_reads import read_columns
+from localization_tools.logs.table import Columns, Table, read_columns
 from pose_fusion.encounters.measurements import Encounter
 
 NAME = "encounters.csv"

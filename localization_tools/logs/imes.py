@@ -9,8 +9,7 @@ from typing import Any
 
 from imes_localization.measurements import Broadcast, Epoch, SatelliteFix, Signal
 from localization_core.errors import InputError
-from localization_tools.logs.table import Columns, Table, read_table
-from localization_tools.logs.tag_reads import read_columns
+from localization_tools.logs.table import Columns, Table, read_columns, read_table
 
 ONLY_RECEIVER = "-"
 """Stands for the receiver that has no name."""

@@ -51,6 +51,11 @@ def read_table(path: Path, columns: Columns, warnings: list[str], optional: Colu
     }
 
 
+def read_columns(path: Path, required: Columns, optional: Iterable[str], warnings: list[str]) -> Table:
+    """The required columns, and those of the optional columns of numbers that the file has."""
+    return read_table(path, required, warnings, dict.fromkeys(optional, float))
+
+
 def write_table(path: Path, names: Iterable[str], rows: Iterable[Iterable[float | str]]) -> None:
     """Write atomically, with every digit of each number."""
     with write_atomically(path) as file:

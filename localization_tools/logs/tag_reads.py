@@ -1,14 +1,13 @@
 """`tag_reads.csv`: answers of passive tags, with the antenna's pose in the map."""
 
 import math
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from antenna_mount.pose import AntennaPose
 from localization_core.errors import InputError
-from localization_tools.logs.table import Columns, Table, read_table
+from localization_tools.logs.table import Columns, Table, read_columns
 from rfid_localization.finding.looks import POWERS, RSSIS, Look
 from rfid_localization.read_model import REFERENCE_POWER
 
@@ -27,11 +26,6 @@ _DEFAULTS = {
 
 _DEGREES = 40.0
 """An angle beyond this, in a column of round numbers, is not in radians."""
-
-
-def read_columns(path: Path, required: Columns, optional: Iterable[str], warnings: list[str]) -> Table:
-    """The required columns, and those of the optional columns of numbers that the file has."""
-    return read_table(path, required, warnings, dict.fromkeys(optional, float))
 
 
 def read_tag_reads(path: Path, warnings: list[str]) -> list[Look]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from localization_core.errors import InputError
 from localization_core.geometry import MAX_COORDINATE
-from localization_tools.logs.table import Table
-from localization_tools.logs.tag_reads import check_levels, read_columns, read_tag_reads
+from localization_tools.logs.table import Table, read_columns
+from localization_tools.logs.tag_reads import check_levels, read_tag_reads
 from rfid_localization.calibration import Trials, trials_of
 from rfid_localization.finding.looks import POWERS, RSSIS
 from rfid_localization.read_model import REFERENCE_POWER
