@@ -12,6 +12,8 @@ Point = tuple[float, float, float]
 MAX_COORDINATE = 1e8
 """Metres. Admits UTM coordinates; anything larger is a corrupt number."""
 
+_SUM, _WITH_YAW = np.ones(3), np.eye(3, 4)  # a product is the quickest way to sum or pad a small array
+
 
 def wrap(angle: float) -> float:
     """The same angle in [-pi, pi]."""
@@ -68,6 +70,9 @@ def distances(pose: Array, offset: Point, landmarks: Array) -> tuple[Array, Arra
     """Distances (..., n) from an antenna on the robot to `landmarks` (n, 3); their Jacobian (..., n, 4)."""
     antenna, by_yaw = mounted(pose, offset)
     apart = antenna[..., None, :] - landmarks
-    distance = np.sqrt((apart * apart).sum(-1) + 1e-12)  # never zero, even on top of a landmark
+    distance = np.sqrt((apart * apart).dot(_SUM) + 1e-12)  # never zero, even on top of a landmark
     direction = apart / distance[..., None]
-    return distance, np.concatenate((direction, direction @ by_yaw[..., None]), axis=-1)
+    jacobian = direction.dot(_WITH_YAW)
+    if offset[0] or offset[1]:
+        jacobian[..., 3:] = direction @ by_yaw[..., None]
+    return distance, jacobian

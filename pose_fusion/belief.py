@@ -1,6 +1,7 @@
 """One Gaussian over the state, and the Kalman steps on it.
 
-No step changes its input, so keeping a reference is all it takes to wind the filter back.
+No step changes its input, so keeping a reference is all it takes to wind the filter back. At these sizes a
+call into NumPy costs more than its arithmetic, and `dot` half of what `@` does.
 """
 
 import math
@@ -46,9 +47,10 @@ class Belief(NamedTuple):
         mean[:first] = step.mean
         jacobian = extras.identity * decay
         jacobian[:first, :first] = step.jacobian
-        covariance = jacobian @ self.covariance @ jacobian.T
-        covariance[:first, :first] += step.noise * scaling
-        covariance.reshape(-1)[:: len(mean) + 1] += extras.noise(mean, decay, move.dt)
+        covariance = jacobian.dot(self.covariance).dot(jacobian.T)
+        noise = extras.identity * extras.noise(mean, decay, move.dt)
+        noise[:first, :first] = step.noise * scaling
+        covariance += noise
         trail = self.trail and Trail(self.trail, Predicted(step.jacobian, decay))
         odometer = self.odometer + step.travelled
         common = None if self.common is None else jacobian @ self.common @ jacobian.T
@@ -56,8 +58,8 @@ class Belief(NamedTuple):
 
     def correct(self, residual: Array, jacobian: Array, cross: Array, precision: Array) -> "Belief":
         """The Kalman update. `cross` is H P and `precision` the inverse of the innovation covariance."""
-        gain = cross.T @ precision
-        covariance = self.covariance - gain @ cross
+        gain = cross.T.dot(precision)
+        covariance = self.covariance - gain.dot(cross)
         covariance = (covariance + covariance.T) * 0.5
         trail = self.trail and Trail(self.trail, Corrected(residual, jacobian, gain, precision))
         common = self.common
@@ -65,7 +67,7 @@ class Belief(NamedTuple):
             kept = np.eye(len(gain)) - gain @ jacobian
             common = kept @ common @ kept.T
         return Belief(
-            self.mean + gain @ residual,
+            self.mean + gain.dot(residual),
             covariance,
             self.extras,
             self.last_used,
@@ -85,7 +87,7 @@ class Belief(NamedTuple):
             where = belief.extras.where(states)
         last_used = belief.last_used.copy()
         last_used[where] = now
-        return belief._replace(last_used=last_used), where
+        return Belief(*belief[:3], last_used, *belief[4:]), where
 
     def marked(self, t: float) -> "Belief":
         """The same belief, with a note for the smoother that an estimate is wanted here."""

@@ -50,7 +50,7 @@ class ConstantVelocity:
     def predict(self, mean: Array, move: Move) -> Prediction:
         """See `Motion`."""
         jacobian, noise = self._matrices(round(move.dt, 4))
-        return Prediction(jacobian @ mean, jacobian, noise, math.hypot(*mean[4:].tolist()) * move.dt)
+        return Prediction(jacobian.dot(mean), jacobian, noise, math.hypot(*mean[4:].tolist()) * move.dt)
 
     def velocity(self, mean: Array, _move: Move) -> Point:
         """See `Motion`. Without a heading the base frame is parallel to the map."""

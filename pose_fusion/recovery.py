@@ -66,7 +66,8 @@ class Watch(NamedTuple):
         rows = len(fit.squared)
         elapsed = sighting.observation.t - self.sightings[-1].observation.t if self.sightings else math.inf
         rate = min(rows / (rows + SUSPICION_ROWS), elapsed / SUSPICION_SECONDS)
-        suspicion = self.suspicion + rate * (np.count_nonzero(fit.squared > POOR**2) / rows - self.suspicion)
+        poor = sum([squared > POOR**2 for squared in fit.squared.tolist()])
+        suspicion = self.suspicion + rate * (poor / rows - self.suspicion)
         sound = belief if suspicion < CALM or self.sound is None else self.sound
         doubt = self.doubt if suspicion > SUSPICIOUS else 0.0
         return Watch(sightings, suspicion, self.last_attempt, sound, doubt, self.reason)

@@ -60,18 +60,19 @@ def update(
     jacobian[:, :POSE] = linear.by_pose
     jacobian[:, where] = linear.by_extras
 
-    cross = jacobian @ belief.covariance
+    cross = jacobian.dot(belief.covariance)
     noise = observation.noise * noise_factor
-    innovation = cross @ jacobian.T + noise
-    if belief.covariance[0, 0] + belief.covariance[1, 1] + belief.covariance[2, 2] > LINEAR_WITHIN**2:
+    innovation = cross.dot(jacobian.T) + noise
+    if sum(belief.covariance.diagonal()[:3].tolist()) > LINEAR_WITHIN**2:
         innovation += _curvature(belief, observation, linear, where)
     variance = innovation.diagonal().copy()
     squared = residual * residual / variance
 
-    if not math.isfinite(squared.sum()):  # a last defence: one NaN would spread through the whole state
+    listed = squared.tolist()
+    if not math.isfinite(sum(listed)):  # a last defence: one NaN would spread through the whole state
         nothing = np.zeros(len(residual))
         return belief, Fit(nothing + math.nan, nothing + 1.0, nothing + _LEFT_OUT, nothing)
-    surprising = max(squared.tolist()) > ONSET**2
+    surprising = max(listed) > ONSET**2
     if surprising and (jump := _jump(belief, residual, jacobian, variance)):
         i, added = jump
         covariance = belief.covariance.copy()
@@ -96,8 +97,8 @@ def _jump(belief: Belief, residual: Array, jacobian: Array, variance: Array) -> 
     An obstacle lengthens a path at once. With ordinary process noise the pose would take half the blame.
     """
     weights = (residual * residual <= MAX_JUMP**2 * variance) / variance
-    evidence = (residual * weights) @ jacobian
-    jumps = evidence / (weights @ (jacobian * jacobian) + 1e-9)
+    evidence = (residual * weights).dot(jacobian)
+    jumps = evidence / (weights.dot(jacobian * jacobian) + 1e-9)
     skews = belief.extras.skews
     back_to_zero = (skews != 0) & (skews * (belief.mean + jumps) > -0.5)
     scores = ((skews * jumps > 0) | back_to_zero) * evidence * jumps

@@ -81,14 +81,14 @@ class UwbObservation:
         """See `Observation`. The scale of ranges is the first extra state."""
         layout = self._layout
         distance, by_pose = distances(pose, self._antenna, layout.anchors)
-        geometric, by_pose = distance @ layout.pairing.T, layout.pairing @ by_pose
+        geometric, by_pose = distance.dot(layout.pairing.T), layout.pairing @ by_pose
         by_extras = layout.by_extras
         if self.kind == RANGE:
             by_extras = np.empty((*geometric.shape, len(extras)))
             by_extras[...] = layout.by_extras
             by_extras[..., 0] = geometric
             by_pose *= 1 + extras[0]
-        return Linearization(self._values - geometric - by_extras @ extras, by_pose, by_extras)
+        return Linearization(self._values - geometric - by_extras.dot(extras), by_pose, by_extras)
 
 
 class UwbSensor:
