@@ -88,6 +88,8 @@ class Observed:
     """Heard, but not in the site file."""
     impossible: tuple[tuple[Source, ...], ...] = ()
     """Rows whose value cannot occur wherever the robot is."""
+    problem: str = ""
+    """Anything else that was left out, in words for the diagnostics."""
 
 
 class Sensor(Protocol):

@@ -1,4 +1,4 @@
-"""Telling a jump of the clock, as when a bag loops, from one stray message."""
+"""Judging stamps: a jump of the clock, as when a bag loops, one stray message, or a flood."""
 
 import math
 from enum import Enum, auto
@@ -9,6 +9,9 @@ LEAP = 5.0
 """Seconds. A longer step forward is believed only when the next sample confirms it."""
 BACK_CONFIRMATIONS = 3
 """Samples in a row that it takes to believe a step back, since that discards the track."""
+MAX_RATE = 2000
+"""Messages of one input in one second of stamps: twice the fastest odometry, five times the fastest radio."""
+_SECONDS_COUNTED = 64
 
 
 class Verdict(Enum):
@@ -36,3 +39,18 @@ class ClockGuard:
             return Verdict.DROP
         self._count = 0
         return Verdict.USE if t > now else Verdict.RESTART
+
+
+class RateGuard:
+    """Bounds the work, and the memory, that one second of an input can demand."""
+
+    def __init__(self) -> None:
+        self._counts: dict[tuple[str, int], int] = {}
+
+    def admits(self, subject: str, t: float) -> bool:
+        """Count a message; False if its second is full."""
+        key = subject, math.floor(t)
+        count = self._counts[key] = self._counts.get(key, 0) + 1
+        if len(self._counts) > _SECONDS_COUNTED:
+            del self._counts[next(iter(self._counts))]
+        return count <= MAX_RATE

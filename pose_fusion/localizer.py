@@ -10,11 +10,11 @@ from localization_core.errors import InputError, LocalizationError
 from localization_core.findings import Finding
 from localization_core.geometry import MAX_COORDINATE, Array, Point, Pose2, wrap
 from localization_core.measurements import MAX_TIME, InitialPose, Measurement, Odometry
-from localization_core.observation import Source
+from localization_core.observation import Observed, Source
 from localization_core.site import Site
 from pose_fusion import hypotheses
 from pose_fusion.belief import recalled
-from pose_fusion.clock import ClockGuard, Verdict
+from pose_fusion.clock import MAX_RATE, ClockGuard, RateGuard, Verdict
 from pose_fusion.encounters.exchange import Exchange, Radio
 from pose_fusion.encounters.measurements import Encounter
 from pose_fusion.encounters.settings import read_encounters
@@ -137,7 +137,7 @@ class Localizer:
         self._begin()
 
     def _begin(self) -> None:
-        self._health = Health(self.landmarks)
+        self._health, self._rates = Health(self.landmarks), RateGuard()
         self._exchange = Exchange(self._encounters, self._fleet) if self._encounters else None
         self._run: list[tuple[Measurement, Estimate]] = []
         tracker = Tracker(self._motion, self.landmarks, self._known, smooth=self._smooth)
@@ -164,7 +164,7 @@ class Localizer:
             self._health.event(
                 "clock", "started afresh because time went back, as when a bag loops", sample.t
             )
-        if not self._timeline.lead(sample):
+        if not (self._admits("odometry", sample.t) and self._timeline.lead(sample)):
             return None
         tracker = self._timeline.tracker
         estimate = self._estimate(sample, tracker) if tracker.located else None
@@ -183,23 +183,37 @@ class Localizer:
             if not abs(measurement.t) < MAX_TIME:
                 self._health.event(sensor.name, "dropped a measurement whose time is not in seconds", now)
                 continue
-            if now is not None:
-                self._health.stamped(sensor.name, measurement.t, now)
-            for source in observed.unknown:
-                self._health.heard_unknown(source, measurement.t if now is None else now)
-            if observed.impossible and observed.observation is None and not self._timeline.tracker.bank:
-                what = "dropped a measurement that no position could give; lengths must be in metres"
+            self._note(sensor.name, measurement.t, observed)
+            observation = observed.observation
+            if observation is None or not self._admits(observation.kind, observation.t):
+                continue
+            if not self._timeline.observe(observation):
+                what = "dropped a measurement stamped too far from the robot's time"
                 self._health.event(sensor.name, what, now)
-            for sources in observed.impossible:
-                self._health.count(measurement.t, [sources], [False])
-                if self._on_residual is not None:
-                    self._on_residual(
-                        Residual(measurement.t, sensor.name, sources, math.nan, math.nan, False)
-                    )
-            if observed.observation is not None and not self._timeline.observe(observed.observation):
-                self._health.event(
-                    sensor.name, "dropped a measurement stamped too far from the robot's time", now
-                )
+
+    def _admits(self, kind: str, t: float) -> bool:
+        if self._rates.admits(kind, t):
+            return True
+        what = f"dropped messages beyond {MAX_RATE} a second; lower the rate, or check that the stamps rise"
+        self._health.event(kind.split()[0], what, self._timeline.now)
+        return False
+
+    def _note(self, sensor: str, t: float, observed: Observed) -> None:
+        """Account for a measurement's stamp, and for all of it that the filter will not see."""
+        now = self._timeline.now
+        if now is not None:
+            self._health.stamped(sensor, t, now)
+        for source in observed.unknown:
+            self._health.heard_unknown(source, t if now is None else now)
+        if observed.problem:
+            self._health.event(sensor, observed.problem, now)
+        if observed.impossible and observed.observation is None and not self._timeline.tracker.bank:
+            what = "dropped a measurement that no position could give; lengths must be in metres"
+            self._health.event(sensor, what, now)
+        for sources in observed.impossible:
+            self._health.count(t, [sources], [False])
+            if self._on_residual is not None:
+                self._on_residual(Residual(t, sensor, sources, math.nan, math.nan, False))
 
     def _on_final(self, tracker: Tracker) -> None:
         if isinstance(tracker.sample, Odometry) and tracker.move and tracker.move.guessed:

@@ -13,6 +13,7 @@ WINDOW = 1.0
 HORIZON = 10.0
 """Seconds by which an observation may be ahead of the leading stream and wait for it."""
 MAX_WAITING = 4096
+"""Observations that may wait for a sample. Older ones would be of no use to it anyway."""
 
 
 @dataclass

@@ -43,6 +43,7 @@ SHARED_NOISE = 0.8
 
 MAX_ROWS = 128
 """Of one round; further rows are ignored. No module reports a quarter as many, and the cost is cubic."""
+_TOO_MANY = f"ignored the rows of a round beyond {MAX_ROWS}; give each round a time of its own"
 MAX_RANGE = 2000.0
 """Metres; beyond the reach of any UWB link."""
 MARGIN = 5.0
@@ -133,7 +134,8 @@ class UwbSensor:
         if usable:
             layout = self._layout(tuple(usable))
             observation = UwbObservation(measurement.t, np.array(values), layout, antenna)
-        return Observed(observation, tuple(unknown), tuple(impossible))
+        problem = _TOO_MANY if len(rows) > MAX_ROWS else ""
+        return Observed(observation, tuple(unknown), tuple(impossible), problem)
 
     def _errors(self, name: str, multipath: float) -> dict[str, tuple[ExtraState, ExtraState]]:
         sigma = self._settings.sigma

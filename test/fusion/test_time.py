@@ -8,7 +8,7 @@ import pytest
 
 from localization_core import Odometry
 from localization_core.geometry import Pose2
-from pose_fusion import Localizer
+from pose_fusion import Localizer, clock
 from pose_fusion.update import update
 from support.drives import Drive, feed, said, site_with
 from uwb_tdoa import Range, RangeRound
@@ -138,3 +138,30 @@ def test_a_model_that_gives_nan_spoils_nothing():
     observation.noise = np.array([[math.nan]])
     after, fit = update(belief, observation, 1.0, np.ones(1))
     assert np.array_equal(after.mean, belief.mean) and not fit.used.any()
+
+
+@pytest.mark.parametrize("subject", ["odometry", "uwb"])
+def test_a_flood_is_cut_off_and_named_and_the_track_survives(subject, monkeypatch):
+    monkeypatch.setattr(clock, "MAX_RATE", 50)
+    kind = Odometry if subject == "odometry" else RangeRound
+    model = next(m for m in DRIVE.measurements if isinstance(m, kind) and m.t >= 10)
+    flood = [replace(model, t=model.t + k * 1e-5) for k in range(1, 500)]
+    rows = []
+    localizer, estimates = DRIVE.run(
+        sorted(DRIVE.measurements + flood, key=lambda m: m.t), on_residual=rows.append
+    )
+    assert "a second; lower the rate" in said(localizer)[subject]
+    assert len({one.t for one in (estimates if kind is Odometry else rows) if 10 <= one.t < 11}) == 50
+    assert DRIVE.errors([e for e in estimates if e.t >= 12]).max() < 0.2
+
+
+def test_a_round_with_too_many_rows_is_cut_and_named():
+    rows = []
+    usual = DRIVE.measurements[151]
+    swollen = replace(usual, ranges=usual.ranges * 1000)
+    localizer, _ = DRIVE.run(
+        [*DRIVE.measurements[:151], swollen, DRIVE.measurements[152]], on_residual=rows.append
+    )
+    localizer.finish()
+    assert "beyond 128" in said(localizer)["uwb"]
+    assert sum(row.t == usual.t for row in rows) == 128
