@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import rclpy
@@ -28,8 +29,8 @@ PATIENCE = 60.0
 """Seconds to wait for a node, which may still be starting on a busy computer."""
 LAST_ANSWER = 15.0
 """Seconds after which a pose is given up: the odometry may have been lost, or there may be no fix yet."""
-BATCH = 8
-"""Steps sent at once. Their rounds must not be further ahead of the odometry than the filter accepts."""
+START_PERIOD = 0.05
+"""Seconds between two tries at reaching a node."""
 
 
 class BareNode:
@@ -53,28 +54,58 @@ class BareNode:
         self._tf.publish(self._transforms)
 
 
-class _Robot:
+class Load:
     """The far end of one node's topics. A delay ends when the pose is published, so our waking adds none."""
 
-    def __init__(self, node: BaseNode, namespace: str) -> None:
-        self.namespace = namespace
-        self.delays: list[float] = []
-        self.sent: dict[tuple[int, int], int] = {}
-        self.newest = (0, 0)
+    def __init__(self, node: BaseNode) -> None:
+        self._executor = SingleThreadedExecutor()  # it tells a callback when a message was published
+        self._executor.add_node(node)
+        self._delays: list[float] = []
+        self._sent: dict[tuple[int, int], int] = {}
+        self._newest = (0, 0)
         self._message = OdometryMessage(child_frame_id="base_link")
-        self._odometry, self._ranges = (
-            node.advertise(topic._replace(name=f"{namespace}/{topic.name}"))
-            for topic in (topics.ODOM, topics.UWB_RANGES)
-        )
-        name = f"{namespace}/{topics.FILTERED.name}"
-        self._poses = node.create_subscription(OdometryMessage, name, self._on_pose, RELIABLE)
+        self._odometry, self._ranges = node.advertise(topics.ODOM), node.advertise(topics.UWB_RANGES)
+        node.create_subscription(OdometryMessage, topics.FILTERED.name, self._on_pose, RELIABLE)
+        self._epoch = node.now()
 
-    def is_connected(self) -> bool:
-        counts = self._odometry.get_subscription_count(), self._ranges.get_subscription_count()
-        return all(counts) and bool(self._poses.get_publisher_count())
+    def start(self, ranges: RangeRound, odometry: Odometry) -> None:
+        """Repeat a robot's first moment until a pose comes back, and date the drive from there.
 
-    def send(self, measurement: RangeRound | Odometry, epoch: float) -> None:
-        stamp = stamp_at(epoch + measurement.t)
+        A matched subscription proves nothing: until the node has discovered us too, it drops what we send.
+        """
+        deadline = time.monotonic() + PATIENCE
+        while not self._delays:
+            if time.monotonic() > deadline:
+                raise LocalizationError(f"the node gave no pose within {PATIENCE:g} s")
+            self._send(replace(ranges, t=0.0))
+            self._send(replace(odometry, t=0.0))
+            self._epoch += START_PERIOD
+            self._wait(lambda: bool(self._delays), START_PERIOD)
+        self._collect()
+
+    def in_real_time(self, steps: Steps) -> list[float]:
+        """Seconds from each odometry message to its pose. We sleep while the node works on that."""
+        origin = time.monotonic() - steps[0][0].t
+        for ranges, odometry in steps:
+            time.sleep(max(origin + ranges.t - time.monotonic(), 0.0))
+            self._send(ranges)
+            self._executor.spin_once(timeout_sec=0.0)
+            time.sleep(max(origin + odometry.t - time.monotonic(), 0.0))
+            self._send(odometry)
+        self._wait(self._is_answered, LAST_ANSWER)
+        return self._collect()
+
+    def at_full_speed(self, steps: Steps, batch: int) -> int:
+        """Send `batch` steps at a time, as fast as the poses come back, and count those."""
+        for first in range(0, len(steps), batch):
+            rounds, odometry = zip(*steps[first : first + batch], strict=True)
+            for measurement in (*rounds, *odometry):
+                self._send(measurement)
+            self._wait(self._is_answered, LAST_ANSWER)
+        return len(self._collect())
+
+    def _send(self, measurement: RangeRound | Odometry) -> None:
+        stamp = stamp_at(self._epoch + measurement.t)
         if isinstance(measurement, RangeRound):
             message = TO_MESSAGE[RangeRound][1](measurement)
             message.header.stamp = stamp
@@ -82,79 +113,37 @@ class _Robot:
         else:
             self._message.header.stamp = stamp
             set_pose(self._message.pose.pose, measurement.x, measurement.y, 0.0, measurement.yaw)
-            self.newest = stamp.sec, stamp.nanosec
-            self.sent[self.newest] = time.time_ns()
+            self._newest = stamp.sec, stamp.nanosec
+            self._sent[self._newest] = time.time_ns()
             self._odometry.publish(self._message)
 
     def _on_pose(self, message: Any, info: Mapping[str, int]) -> None:
         stamp = message.header.stamp
-        if sent := self.sent.pop((stamp.sec, stamp.nanosec), None):
-            self.delays.append((info["source_timestamp"] - sent) * 1e-9)
+        if sent := self._sent.pop((stamp.sec, stamp.nanosec), None):
+            self._delays.append((info["source_timestamp"] - sent) * 1e-9)
 
+    def _is_answered(self) -> bool:
+        return self._newest not in self._sent
 
-class Load:
-    """Sends the same drive to a node in each of `namespaces`, which are by name."""
-
-    def __init__(self, node: BaseNode, namespaces: Mapping[str, str]) -> None:
-        self._executor = SingleThreadedExecutor()  # it tells a callback when a message was published
-        self._executor.add_node(node)
-        self._robots = {name: _Robot(node, namespace) for name, namespace in namespaces.items()}
-        if not self._wait(lambda: all(robot.is_connected() for robot in self._robots.values()), PATIENCE):
-            raise LocalizationError(f"the nodes did not come up within {PATIENCE:g} s")
-        self._epoch = node.now()
-
-    def in_real_time(self, steps: Steps) -> dict[str, list[float]]:
-        """Seconds from each odometry message to its pose. The nodes get theirs in turn, not at once."""
-        first, period = steps[0][0].t, steps[1][0].t - steps[0][0].t
-        schedule = [
-            (measurement.t - first + period * i / len(self._robots), robot, measurement)
-            for i, robot in enumerate(self._robots.values())
-            for step in steps
-            for measurement in step
-        ]
-        start = time.monotonic()
-        for due, robot, measurement in sorted(schedule, key=lambda entry: entry[0]):
-            self._wait(lambda: False, start + due - time.monotonic())
-            robot.send(measurement, self._epoch)
-        self._wait(self._all_answered, LAST_ANSWER)
-        return self._collect()
-
-    def at_full_speed(self, steps: Steps) -> int:
-        """Send as fast as the poses come back, and count those."""
-        for first in range(0, len(steps), BATCH):
-            rounds, odometry = zip(*steps[first : first + BATCH], strict=True)
-            for robot in self._robots.values():
-                robot.sent.clear()
-                for measurement in (*rounds, *odometry):
-                    robot.send(measurement, self._epoch)
-            self._wait(self._all_answered, LAST_ANSWER)
-        return sum(map(len, self._collect().values()))
-
-    def _all_answered(self) -> bool:
-        return all(robot.newest not in robot.sent for robot in self._robots.values())
-
-    def _collect(self) -> dict[str, list[float]]:
-        delays = {}
-        for name, robot in self._robots.items():
-            if not robot.delays:
-                raise LocalizationError(f"the node in {robot.namespace} gave no pose")
-            delays[name], robot.delays, robot.sent = robot.delays, [], {}
+    def _collect(self) -> list[float]:
+        if not self._delays:
+            raise LocalizationError("the node stopped giving poses")
+        delays, self._delays, self._sent = self._delays, [], {}
         return delays
 
-    def _wait(self, done: Callable[[], bool], seconds: float) -> bool:
+    def _wait(self, done: Callable[[], bool], seconds: float) -> None:
         deadline = time.monotonic() + seconds
         while not done() and (left := deadline - time.monotonic()) > 0:
             self._executor.spin_once(timeout_sec=min(left, 0.1))
-        return done()
 
 
 @contextmanager
-def loading(namespaces: Mapping[str, str]) -> Iterator[Load]:
-    """A load, once its nodes are listening."""
+def loading() -> Iterator[Load]:
+    """A load for the one node on the graph."""
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     try:
         with closing(BaseNode("speed_load")) as node:
-            yield Load(node, namespaces)
+            yield Load(node)
     finally:
         rclpy.shutdown()
 

@@ -4,10 +4,10 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -25,47 +25,61 @@ RATE, DURATION, SETTLING = 50, 30.0, 5.0
 """Hz of odometry and of rounds, the seconds measured, and those before, in which the heading is found."""
 SHIFT_RATE, SHIFT_HOURS = 1, 8.0
 """The shift's stamps run as fast as the node answers. At a robot's rates that would still take an hour."""
+BATCH = 8
+"""Steps sent at once. Their rounds must not be further ahead of the odometry than the filter accepts."""
 FLAT = 1.02
 
-_EKF = ("localization_nodes.ekf_node",)
-_BARE = ("localization_nodes.speed_probe",)
+_EKF, _BARE = "localization_nodes.ekf_node", "localization_nodes.speed_probe"
+_Step = tuple[RangeRound, Odometry]
+
+
+class _Cost(NamedTuple):
+    cpu: float
+    """The share of a core."""
+    delays: list[float]
+    megabytes: float
 
 
 def against_bare_node(folder: Path, scale: float) -> Iterator[Row]:
-    """All three nodes run side by side, and so meet the same load from whatever else the computer does."""
+    """The nodes run one after another: side by side, each one's delays would be waits for the others."""
     hall, seconds = Hall(3), max(DURATION * scale, 1.0)
-    commands = {"ekf": _EKF, "bare": _BARE, "lean": (*_BARE, "--same-executor")}
     site, settled = hall.write_site(folder, "odometry", NOISE), round(SETTLING * RATE)
     steps = list(_steps(hall.wheeled(SETTLING + seconds, RATE)))
-    with _graph(site, commands) as (load, pids):
-        load.in_real_time(steps[:settled])
-        before = {name: _cpu_seconds(pid) for name, pid in pids.items()}
-        delays = load.in_real_time(steps[settled:])
-        cpu = {name: (_cpu_seconds(pid) - before[name]) / seconds for name, pid in pids.items()}
-        memory = _megabytes(pids["ekf"])
+
+    def measure(*command: str) -> _Cost:
+        with _running(site, command, steps[0]) as (load, pid):
+            load.in_real_time(steps[:settled])
+            before = _cpu_seconds(pid)
+            delays = load.in_real_time(steps[settled:])
+            return _Cost((_cpu_seconds(pid) - before) / seconds, delays, _megabytes(pid))
+
+    ekf, bare, lean = measure(_EKF), measure(_BARE), measure(_BARE, "--same-executor")
     rates = f"{seconds:g} s of {RATE} Hz odometry and {RATE} rounds of {HEARD} ranges a second"
-    for name, what, target in (("bare", "", 1.5), ("lean", " on the same executor", None)):
-        detail = f"{cpu['ekf']:.1%} and {cpu[name]:.1%} of a core; {rates}"
-        yield Row(f"CPU of the EKF node / of a bare node{what}", cpu["ekf"] / cpu[name], "x", target, detail)
+    for other, what, target in ((bare, "", 1.5), (lean, " on the same executor", None)):
+        detail = f"{ekf.cpu:.1%} and {other.cpu:.1%} of a core; {rates}"
+        ratio = ekf.cpu / max(other.cpu, 1e-3)
+        yield Row(f"CPU of the EKF node / of a bare node{what}", ratio, "x", target, detail)
     busy = f"load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores"
-    for what, percent, target in (("median", 50, None), ("99th percentile", 99, 2.0)):
-        ours, bare = (1000 * float(np.percentile(delays[name], percent)) for name in ("ekf", "bare"))
-        detail = f"{ours:.2f} ms and {bare:.2f} ms; {len(delays['ekf'])} poses; {busy}"
-        yield Row(f"odometry in to pose out, less the bare node's, {what}", ours - bare, "ms", target, detail)
+    for name, percent, target in (("median", 50, None), ("99th percentile", 99, 2.0)):
+        ours, theirs = (1000 * float(np.percentile(cost.delays, percent)) for cost in (ekf, bare))
+        detail = f"{ours:.2f} ms and {theirs:.2f} ms; {len(ekf.delays)} poses; {busy}"
+        what = f"odometry in to pose out, less the bare node's, {name}"
+        yield Row(what, ours - theirs, "ms", target, detail)
     usual, slow = 1000 * np.percentile(list(_filter_seconds(site, steps))[settled:], (50, 99))
     detail = f"the median is {usual:.2f} ms; no ROS, and no waiting for a core"
     yield Row("the filter's own CPU time in that, 99th percentile", float(slow), "ms", None, detail)
-    yield Row("memory of the EKF node", memory, "MB", 150.0, "resident, at the end")
+    yield Row("memory of the EKF node", ekf.megabytes, "MB", 150.0, "resident, at the end")
 
 
 def long_shift(folder: Path, scale: float) -> Iterator[Row]:
     """The resident memory of the EKF node after each eighth of a shift."""
     hall, hours = Hall(8), max(SHIFT_HOURS * scale, 0.02)
     steps, sizes, poses = list(_steps(hall.wheeled(3600 * hours, SHIFT_RATE))), [], 0
-    with _graph(hall.write_site(folder, "odometry", NOISE), {"ekf": _EKF}) as (load, pids):
+    with _running(hall.write_site(folder, "odometry", NOISE), [_EKF], steps[0]) as (load, pid):
         for eighth in range(8):
-            poses += load.at_full_speed(steps[eighth * len(steps) // 8 : (eighth + 1) * len(steps) // 8])
-            sizes.append(_megabytes(pids["ekf"]))
+            part = steps[eighth * len(steps) // 8 : (eighth + 1) * len(steps) // 8]
+            poses += load.at_full_speed(part, BATCH)
+            sizes.append(_megabytes(pid))
     detail = f"MB after each eighth: {', '.join(f'{size:.1f}' for size in sizes)}"
     what = f"memory of the EKF node after {hours:g} h / after {hours / 8:g} h"
     yield Row(what, sizes[-1] / sizes[0], "x", FLAT, detail)
@@ -73,12 +87,12 @@ def long_shift(folder: Path, scale: float) -> Iterator[Row]:
     yield Row("the most of those", max(sizes), "MB", 150.0, detail)
 
 
-def _steps(drive: Wheeled) -> Iterator[tuple[RangeRound, Odometry]]:
+def _steps(drive: Wheeled) -> Iterator[_Step]:
     for odometry, t, heard, ranges in zip(*(column.tolist() for column in drive), strict=True):
         yield RangeRound(t, tuple(map(Range, map(str, heard), ranges))), Odometry(*odometry)
 
 
-def _filter_seconds(site: Path, steps: Iterable[tuple[RangeRound, Odometry]]) -> Iterator[float]:
+def _filter_seconds(site: Path, steps: Iterable[_Step]) -> Iterator[float]:
     """From each odometry message to its estimate. On a busy computer this says more than the delays do."""
     localizer = Localizer(load_site(site), on_residual=lambda _: None)
     for ranges, odometry in steps:
@@ -89,22 +103,21 @@ def _filter_seconds(site: Path, steps: Iterable[tuple[RangeRound, Odometry]]) ->
 
 
 @contextmanager
-def _graph(site: Path, commands: Mapping[str, tuple[str, ...]]) -> Iterator[tuple["Load", dict[str, int]]]:
-    """The load and each node's process id. They are on a graph of their own, which no robot hears."""
+def _running(site: Path, command: Sequence[str], first: _Step) -> Iterator[tuple["Load", int]]:
+    """The load and the node's process id, once it answers. No robot hears their graph."""
     try:
         from localization_nodes.speed_probe import loading
     except ImportError as error:
         remedy = "source the workspace, or run it under scripts/ros-env"
         raise Unavailable(f"the nodes need ROS 2 and this package's messages ({error}); {remedy}") from error
-    namespaces, pids = {name: f"/{name}" for name in commands}, {}
-    with private_graph(), ExitStack() as stack:
-        for name, command in commands.items():
-            ros = ["--ros-args", "-r", f"__ns:={namespaces[name]}", "-p", f"site:={site}"]
-            arguments = [sys.executable, "-m", *command, *ros, "--log-level", "error"]
-            process = stack.enter_context(subprocess.Popen(arguments, stdout=subprocess.DEVNULL))
-            stack.callback(process.terminate)
-            pids[name] = process.pid
-        yield stack.enter_context(loading(namespaces)), pids
+    arguments = [sys.executable, "-m", *command, "--ros-args", "-p", f"site:={site}", "--log-level", "error"]
+    with private_graph(), subprocess.Popen(arguments, stdout=subprocess.DEVNULL) as process:
+        try:
+            with loading() as load:
+                load.start(*first)
+                yield load, process.pid
+        finally:
+            process.terminate()
 
 
 def _cpu_seconds(pid: int) -> float:
