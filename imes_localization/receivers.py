@@ -46,6 +46,11 @@ def read_receivers(section: Section) -> Mapping[str, ReceiverSettings]:
     return receivers
 
 
+def first_fixed(receivers: Mapping[str, ReceiverSettings]) -> str:
+    """The name of the first that is not on a mount, else of the first."""
+    return min(receivers, key=lambda name: receivers[name].mount is not None)
+
+
 def _read_receiver(section: Section) -> ReceiverSettings:
     return ReceiverSettings(
         antenna=section.point("antenna", (0.0, 0.0, 0.0)),

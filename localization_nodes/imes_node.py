@@ -16,7 +16,7 @@ from imes_localization.devices.nearest import broadcast_fix
 from imes_localization.devices.recording import read_recordings
 from imes_localization.devices.settings import DeviceSettings
 from imes_localization.measurements import Epoch
-from imes_localization.receivers import ReceiverSettings, read_receivers
+from imes_localization.receivers import ReceiverSettings, first_fixed, read_receivers
 from localization_core.findings import Finding, Level
 from localization_core.serial_link import SerialLink
 from localization_core.site import Site
@@ -30,6 +30,7 @@ from localization_nodes.mount_follower import MountFollower
 from localization_nodes.mount_topics import joint_states
 from localization_nodes.runner import run_node
 from localization_nodes.topics import BROADCAST_FIX, IMES_EPOCHS, SATELLITE_FIX, Topic
+from pose_fusion.carried import unknown_mounts
 
 _LEAD_IN = 2.0
 """Seconds before a recording starts, for subscribers to find the topics."""
@@ -68,13 +69,10 @@ class _Output:
             topic: node.advertise(topic) for topic in (IMES_EPOCHS, BROADCAST_FIX, SATELLITE_FIX)
         }
         # Two fixes with the same errors would be taken for twice the evidence.
-        self._fixes_from = min(receivers, key=lambda name: receivers[name].mount is not None)
-        self._fixes = ImesFixes(node, site)
+        self._fixes_from = first_fixed(receivers)
+        self._fixes = ImesFixes(node, site, self._fixes_from)
         mounts = read_mounts(site.root.section("mounts"))
         used = {receiver.mount for receiver in receivers.values() if receiver.mount}
-        if unknown := sorted(used - mounts.keys()):
-            remedy = "add it under 'mounts', or correct the receiver's 'mount'"
-            raise site.root.error("imes", f"names the mount '{unknown[0]}', which does not exist", remedy)
         self._followers = {mount: MountFollower(node, mounts[mount]) for mount in used}
         self._is_placed = dict.fromkeys(used, True)
 
@@ -110,10 +108,9 @@ class _Output:
 
     def _send_epoch(self, epoch: Epoch, frame: str) -> None:
         self._send(IMES_EPOCHS, epoch_message(epoch), epoch.t, frame)
-        if epoch.receiver == self._fixes_from:
-            self._fixes.publish(epoch)
+        self._fixes.publish(epoch)
 
-    def _send(self, topic: Topic, message: Any, t: float, frame: str = "") -> None:
+    def _send(self, topic: Topic, message: Any, t: float, frame: str) -> None:
         message.header.stamp, message.header.frame_id = stamp_at(t), frame
         self._publishers[topic].publish(message)
 
@@ -148,6 +145,8 @@ def serve_receivers(node: BaseNode, site: Site) -> None:
     devices = {name: receiver.device for name, receiver in receivers.items() if receiver.device}
     if not devices:
         raise section.error("device", "is missing", "add 'device: {type: ublox, port: /dev/ttyACM0}'")
+    for error in unknown_mounts(site.root):
+        raise error
     output = _Output(node, site, {name: receivers[name] for name in devices})
     player = _Player(node, {name: device for name, device in devices.items() if device.file}, output)
     links: list[SerialLink[Measured]] = []

@@ -22,10 +22,15 @@ _BELOW = 1.5
 """Metres under the transmitters at which the search for a height starts."""
 MAX_SIGMA = 10.0
 """Metres. A solution less certain than this is not fixed by the data at all."""
+AT_REST = 2.0
+"""Sigmas by which the arm's rows may miss the solution, as a root mean square. It is about 1.1 at rest, and
+2.6 after a turn at 1 cm/s."""
+ARM_INFLATION = 4.0
+"""On the arm's covariance, since reflections and phase centres do not average out as noise does."""
 
 
 class PhaseFix(NamedTuple):
-    """A pose of the base in the map."""
+    """A pose in the map."""
 
     pose: Array
     """x, y, z, yaw."""
@@ -38,7 +43,7 @@ def solve_arm(
 ) -> PhaseFix | None:
     """Where a robot stands while its arm turns. One transmitter needs `yaw`; two or more give it.
 
-    None if the epochs do not fix the pose. The covariance allows for white noise only.
+    None if the epochs do not fix the pose, or show that the robot moved.
     """
     sensor = CarrierSensor(replace(settings, arrays={}, clocks={}))
     arcs: dict[int, list[Row]] = {}
@@ -59,7 +64,10 @@ def solve_arm(
         residuals, jacobians = zip(*(sweep.whitened(poses) for sweep in sweeps), strict=True)
         return np.concatenate(residuals, 1), np.concatenate(jacobians, 1)
 
-    return _best(problem, np.array(starts), [0, 1, 3] if yaw is None else [0, 1])
+    fix = _best(problem, np.array(starts), [0, 1, 3] if yaw is None else [0, 1])
+    if fix is None or np.mean(problem(fix.pose[None])[0] ** 2) > AT_REST**2:
+        return None
+    return PhaseFix(fix.pose, ARM_INFLATION * fix.covariance)
 
 
 def solve_array(

@@ -4,7 +4,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from imes_localization import Epoch
 from localization_core.findings import Level
 from localization_core.site import parse_site
 from localization_tools.bench import paper_imes_carrier as scenes
@@ -12,6 +11,7 @@ from localization_tools.bench.paper_imes_carrier import LAP, Rig, circle
 from localization_tools.replay import estimates
 from pose_fusion import Localizer
 from support.drives import feed
+from support.imes_sites import ZEROED, calibrated, edited
 
 STEADY = replace(scenes.PHASE, slip_interval=1e9)
 
@@ -20,16 +20,6 @@ STEADY = replace(scenes.PHASE, slip_interval=1e9)
 def laps():
     rig = Rig(scenes.clock_site(), STEADY, scenes.CLEAR)
     return rig.site, *rig.drive(circle, 3 * LAP, seed=1)
-
-
-def edited(stream, edit):
-    """`edit` maps a time and a signal to another signal, or to None."""
-    return [
-        replace(m, signals=tuple(filter(None, (edit(m.t, s) for s in m.signals))))
-        if isinstance(m, Epoch)
-        else m
-        for m in stream
-    ]
 
 
 def with_robot(site, robot):
@@ -94,10 +84,8 @@ def test_one_transmitter_corrects_the_distance_of_a_given_pose():
     [({"a": 0.0}, 0.0, "height: 0.9", 0.9), ({"a": -1.5, "b": 1.5}, math.pi / 4, "", 1.2)],
 )
 def test_arrays_alone_place_a_receiver_without_odometry(middles, tilt, robot, z):
-    zeroed = replace(scenes.ELEMENTS, phase_centre=0.0, zeroed=True)
-    rig = Rig(scenes.array_site(middles, tilt), zeroed, scenes.CLEAR)
+    rig = Rig(scenes.array_site(middles, tilt), ZEROED, scenes.CLEAR)
     epochs = rig.epochs(scenes.visiting(np.array([[0.5, -0.6, z, 0.0]])), np.arange(0, 4, 0.5).tolist(), 0)
-    exact = ", ".join(f"{name}: {{sigma: 0.001}}" for name in rig.settings.corrections)
-    site = parse_site(f"{rig.site.text}  methods: []\n  carrier: {{corrections: {{{exact}}}}}\n")
+    site = parse_site(f"{calibrated(rig.site).text}  methods: []\n")
     last = estimates(with_robot(site, f"{{motion: constant_velocity, {robot}}}"), epochs)[-1]
     assert math.dist((last.x, last.y, last.z), (0.5, -0.6, z)) < 0.12

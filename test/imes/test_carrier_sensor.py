@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from imes_localization import Epoch, Signal
+from imes_localization.alone import StandAlone
 from imes_localization.carrier.arcs import MAX_AGE
 from imes_localization.carrier.correction import POWERS, Correction
 from imes_localization.carrier.sensor import CarrierSensor, make_carrier_sensor
@@ -14,6 +15,7 @@ from localization_core.site import parse_site
 from localization_tools.bench import paper_imes_carrier as scenes
 from localization_tools.bench.paper_imes_carrier import Rig, visiting
 from localization_tools.simulator.imes_carrier import CarrierConditions
+from support.imes_sites import straight
 from support.jacobians import check_observation
 
 EXACT = CarrierConditions(noise=0.0, echo=0.0, phase_centre=0.0, slip_interval=1e9, zeroed=True)
@@ -127,6 +129,15 @@ def test_the_arm_alone_gives_position_from_one_transmitter_and_heading_from_two(
     assert solve_arm(one.settings, epochs, yaw=2.0).pose == pytest.approx(POSE, abs=0.015)
     assert solve_arm(one.settings, epochs) is None
     assert solve_arm(two.settings, standing(two, 32)).pose == pytest.approx(POSE, abs=0.015)
+
+
+@pytest.mark.parametrize(("speed", "seconds", "sharp"), [(0.0, 15, True), (0.0, 7, False), (0.03, 15, False)])
+def test_alone_the_arm_is_believed_only_after_most_of_a_turn_at_rest(speed, seconds, sharp):
+    rig = Rig(scenes.arm_site(scenes.TWO_TRANSMITTERS), scenes.PHASE, scenes.CLEAR)
+    alone = StandAlone(rig.settings, "fixed", 0.0)
+    epochs = rig.epochs(straight(0.5, speed, -0.8), np.arange(0, seconds, 0.5).tolist(), seed=0)
+    *_, fix = filter(None, map(alone.add, epochs))
+    assert (fix.covariance[:2, :2].trace() < 0.1**2) == (fix.covariance[3, 3] < 1) == sharp
 
 
 def test_one_array_needs_a_height_and_two_give_it():

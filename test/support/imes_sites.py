@@ -1,13 +1,17 @@
 """IMES sites from a few lines of YAML, and simulated drives through them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from imes_localization import Epoch, Signal, read_settings
 from localization_core.site import parse_site
+from localization_tools.bench.paper_imes_carrier import ELEMENTS
 from localization_tools.simulator.imes import ImesRadio
 from localization_tools.simulator.wheels import Wheels
 
 DATUM = "datum: {latitude: 35.7, longitude: 139.7, rotation: 0.5}"
+ZEROED = replace(ELEMENTS, phase_centre=0.0, zeroed=True)
 
 
 def site_of(transmitters, *lines, robot="{}", more=""):
@@ -22,6 +26,22 @@ def site_of(transmitters, *lines, robot="{}", more=""):
 
 def settings_of(site):
     return read_settings(site.root.section("imes"))
+
+
+def calibrated(site):
+    """A site of arrays, whose file now says that they are as good as `ZEROED` ones."""
+    exact = ", ".join(f"{name}: {{sigma: 0.001}}" for name in settings_of(site).transmitters)
+    return parse_site(f"{site.text}  carrier: {{corrections: {{{exact}}}}}\n")
+
+
+def edited(stream, edit):
+    """`edit` maps a time and a signal to another signal, or to None."""
+    return [
+        replace(m, signals=tuple(filter(None, (edit(m.t, s) for s in m.signals))))
+        if isinstance(m, Epoch)
+        else m
+        for m in stream
+    ]
 
 
 def epoch_of(levels, said=None):
