@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -99,25 +98,22 @@ class Setup:
         return states
 
 
-@dataclass(frozen=True, eq=False)
 class LevelObservation:
     """level = path loss + pattern - body + shared offset + the transmitter's offset + fading."""
 
-    t: float
-    sources: tuple[tuple[Source, ...], ...]
-    extras: tuple[ExtraState, ...]
-    noise: Array
-    values: Array
-    antenna: Point
-    setup: Setup
-    coarse: Observation | None
-    """The cell. A filter can start from it where too few transmitters are heard to fix a point."""
-    kind: str = "imes level"
+    kind = "imes level"
+
+    def __init__(
+        self, t: float, values: Array, antenna: Point, setup: Setup, cell: Observation | None
+    ) -> None:
+        """A filter starts from `cell` where too few transmitters are heard to fix a point."""
+        self.t, self._values, self._antenna, self._setup, self.coarse = t, values, antenna, setup, cell
+        self.sources, self.extras, self.noise = setup.sources, setup.extras, setup.noise
 
     def linearize(self, pose: Array, extras: Array) -> Linearization:
         """See `Observation`. The extra states begin with shared offset, exponent and, if any, body loss."""
-        setup, stated = self.setup, self.setup.path_loss
-        links = setup.propagation.links(pose, self.antenna)
+        setup, stated = self._setup, self._setup.path_loss
+        links = setup.propagation.links(pose, self._antenna)
         steeper = float(extras[1])
         body_loss = setup.body_loss + float(extras[2]) if links.shadow else 0.0
         every = links.levels(stated.at_1m + 10 * steeper * PIVOT, stated.exponent + steeper, body_loss)
@@ -134,7 +130,7 @@ class LevelObservation:
         mean = level.value + (extras[0] + setup.by_offsets[:, shared:] @ extras[shared:])
         predicted, slope = _above_floor(mean, WHITE * stated.sigma)
         return Linearization(
-            self.values - predicted, level.by_pose * slope[..., None], by_extras * slope[..., None]
+            self._values - predicted, level.by_pose * slope[..., None], by_extras * slope[..., None]
         )
 
 
@@ -145,15 +141,14 @@ class LevelModel:
         self._setup = lru_cache(maxsize=256)(lambda senders: Setup(settings, senders))
 
     def observation(
-        self, t: float, heard: Sequence[Heard], antenna: Point, coarse: Observation | None = None
+        self, t: float, heard: Sequence[Heard], antenna: Point, cell: Observation | None = None
     ) -> LevelObservation | None:
         """Of the levels whose senders are listed, if there are any."""
         rows = sorted((row for row in heard if row.senders), key=lambda row: row.signal.prn)
         if not rows:
             return None
         setup = self._setup(tuple(row.senders for row in rows))
-        values = np.array([row.level for row in rows])
-        return LevelObservation(t, setup.sources, setup.extras, setup.noise, values, antenna, setup, coarse)
+        return LevelObservation(t, np.array([row.level for row in rows]), antenna, setup, cell)
 
 
 def _above_floor(mean: Array, sigma: float) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from imes_localization.hearing import Heard, sources
 from imes_localization.identity import agree, broadcast_place
+from imes_localization.measurements import Broadcast
 from imes_localization.places import PlaceObservation, unit_errors
 from imes_localization.propagation import ACQUIRED, reach
 from imes_localization.satellites import DATUM
@@ -31,6 +32,12 @@ CELL_LENGTH = 3.0
 """Sigmas of travel, about a cell's width, in which the offset from its middle becomes another."""
 JITTER = 0.5
 """White noise, in sigmas; it lets that offset change smoothly where the model expects a random walk."""
+
+
+def broadcast_sigma(said: Broadcast) -> float:
+    """Metres along each axis between a receiver and the position that it hears broadcast."""
+    # A point anywhere in a disc deviates by half its radius.
+    return math.hypot(UNLISTED_REACH, BROADCAST_RADIUS.get(said.accuracy, UNSTATED_RADIUS)) / 2
 
 
 class Cell(NamedTuple):
@@ -58,8 +65,7 @@ class Cells:
         said = row.signal.broadcast
         if said is None or (place := broadcast_place(said, self._settings.datum)) is None:
             return []
-        radius = math.hypot(UNLISTED_REACH, BROADCAST_RADIUS.get(said.accuracy, UNSTATED_RADIUS))
-        return [Cell(f"at {place[0]:.0f}, {place[1]:.0f}", place, np.eye(2) * radius / 2)]
+        return [Cell(f"at {place[0]:.0f}, {place[1]:.0f}", place, np.eye(2) * broadcast_sigma(said))]
 
     def around(self, transmitter: Transmitter) -> Cell:
         """A listed transmitter's. A leaky cable's is as long as the cable."""

@@ -78,8 +78,8 @@ class ImesSettings:
 
     @property
     def level_receiver(self) -> str:
-        """The one whose levels are used: the first that is not on a mount, else the first."""
-        return min(self.receivers, key=lambda name: self.receivers[name].mount is not None)
+        """The one whose levels are used."""
+        return receivers.first_fixed(self.receivers)
 
     def antenna_of(self, epoch: Epoch) -> Point | None:
         """Where the antenna was in the base frame; None if that is not known."""

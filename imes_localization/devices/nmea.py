@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 
 from imes_localization.devices.framing import Sentence
-from imes_localization.devices.reports import GPS_PRNS, IMES_PRNS, Report, Scale, imes_prn
+from imes_localization.devices.reports import Report, Scale, imes_prn
 from imes_localization.measurements import SatelliteFix, Signal
+from imes_localization.settings import GPS_PRNS, IMES_PRNS
 
 METRES_PER_HDOP = 3.0
 """Along each axis. An assumption for a single-frequency receiver near buildings."""

@@ -6,9 +6,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from imes_localization.measurements import SatelliteFix, Signal
-
-IMES_PRNS = range(173, 183)
-GPS_PRNS = range(1, 33)
+from imes_localization.settings import IMES_PRNS
 
 _DAY = 86_400.0
 

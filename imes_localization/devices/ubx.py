@@ -10,8 +10,9 @@ from dataclasses import replace
 from typing import Any
 
 from imes_localization.devices.framing import Ubx
-from imes_localization.devices.reports import GPS_PRNS, IMES_PRNS, Carrier, Report, Scale, imes_prn
+from imes_localization.devices.reports import Carrier, Report, Scale, imes_prn
 from imes_localization.measurements import Broadcast, Signal
+from imes_localization.settings import GPS_PRNS, IMES_PRNS
 
 RXM_IMES, RXM_RAWX, NAV_SAT, NAV_SVINFO = b"\x02\x61", b"\x02\x15", b"\x01\x35", b"\x01\x30"
 

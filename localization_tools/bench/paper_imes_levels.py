@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imes_localization.measurements import Epoch
+from imes_localization.propagation import WEAKEST
 from imes_localization.settings import PathLoss, read_settings
 from imes_localization.solver import ImesSolver
 from localization_core.geometry import Array
@@ -32,7 +33,6 @@ FADING = Conditions(noise=3.0, fading=2.6, longest_fade=1.0, transmitter_offset=
 
 # The thesis's own filter.
 RANGE_SIGMA = 0.621
-WEAKEST = 30.0
 START_ERROR = (0.5, 0.5, 0.2)
 
 
@@ -116,9 +116,8 @@ def _ranges(run: Run, epoch: Epoch, places: Array) -> tuple[Array, Array]:
     marks = TRANSMITTERS[which.astype(int)]
     apart = places[:, None] - marks[:, :2]
     distance = np.sqrt((apart**2).sum(-1) + (marks[:, 2] - run.carrier.height) ** 2)
-    return 10 ** ((PathLoss.at_1m - levels) / (10 * PathLoss.exponent)) - distance, apart / distance[
-        ..., None
-    ]
+    measured = 10 ** ((PathLoss.at_1m - levels) / (10 * PathLoss.exponent))
+    return measured - distance, apart / distance[..., None]
 
 
 def _thesis_filter(run: Run) -> Array:
@@ -142,14 +141,14 @@ def _thesis_filter(run: Run) -> Array:
 
 
 def _alone(run: Run) -> Array:
-    """(fixes, 3): the errors of least squares on ranges, of our trilateration, and of proximity."""
+    """(fixes, 4): the errors of least squares on ranges, our trilateration, the strongest cell, all cells."""
     solver, errors = ImesSolver(read_settings(run.site.root.section("imes"))), []
     for k in np.linspace(0, len(run.epochs) - 1, FIXES, dtype=int).tolist():
         epoch, place = run.epochs[k], run.truth[k, 1:3]
-        ours, cell = solver.trilaterate(epoch), solver.proximity(epoch)
-        if ours and cell:
+        ours = [solver.trilaterate(epoch), solver.proximity(epoch), solver.proximity(epoch, mean=True)]
+        if all(ours):
             theirs = minimize(partial(_ranges, run, epoch), np.zeros((1, 2)), width=1e3)
-            found = (theirs.parameters[0], (ours.x, ours.y), (cell.x, cell.y))
+            found = (theirs.parameters[0], *((fix.x, fix.y) for fix in ours if fix))
             errors.append([math.dist(one, place) for one in found])
     return np.array(errors)
 
@@ -170,9 +169,9 @@ def _filter_rows(
 
 def _alone_rows(runs: Sequence[Run], published: Sequence[float]) -> list[Row]:
     errors = 1000 * np.vstack([_alone(run) for run in runs])
-    (*means, cell), tails = errors.mean(axis=0).tolist(), np.percentile(errors, 95, axis=0).tolist()
+    means, tails = errors.mean(axis=0).tolist(), np.percentile(errors, 95, axis=0).tolist()
     return [
-        Row("proximity alone, mean error", "mm", None, cell, None),
+        Row("proximity alone, mean error", "mm", None, means[2], means[3]),
         Row("trilateration alone, mean error", "mm", published[0], means[0], means[1]),
         Row("trilateration alone, 95 % error", "mm", published[1], tails[0], tails[1]),
     ]

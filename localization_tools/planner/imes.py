@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from imes_localization.carrier.settings import read_carrier
 from imes_localization.propagation import ACQUIRED, WEAKEST, Propagation, Term, reach
 from imes_localization.proximity import CELL_SIGMA
-from imes_localization.settings import ImesSettings, Transmitter, read_settings
+from imes_localization.settings import ImesSettings, Transmitter
 from localization_core.geometry import Array, Point, distances
 from localization_core.least_squares import covariance_of
 from localization_core.site import Site
@@ -24,28 +25,26 @@ CARRIER_SIGMA = ARM_SIGMA
 ARM_EPOCHS = 60  # a turn each way at 24 degrees a second and 2 Hz
 LAP_RADIUS, LAP_EPOCHS = 0.5, 52  # the thesis's circle, at 0.12 m/s and 2 Hz
 _STOPS = 8  # points of a circle that stand for all its epochs
-_USELESS_PHASE = 1.0  # metres
+_USELESS_PHASE, _USELESS_HEADING = 1.0, 1.0  # metres, radians
+_ONE_PLACE = 0.3  # metres within which transmitters, such as an array's, give no heading
 
 
 @dataclass(frozen=True)
 class _Floor:
     """What the layers of one floor share. See `Layer`; `gradients` gives several rows for each place."""
 
+    noun = "transmitter"
+
     name: str
-    noun: str
     settings: ImesSettings
     transmitters: Sequence[Transmitter]
     height: float
     """Of the antenna in the map."""
-    said: Sequence[str]
+    remarks: list[str]
 
     @property
     def landmarks(self) -> Mapping[str, Point]:
         return {one.name: one.position for one in self.transmitters}
-
-    @property
-    def remarks(self) -> list[str]:
-        return list(self.said)
 
     def _at(self, landmark: Array) -> Transmitter:
         """The transmitter there; a proposed one is like the first, but on no cable and with no clock."""
@@ -76,7 +75,7 @@ class CoverLayer(_Floor):
         return (self._levels(places, [one]).value >= ACQUIRED)[..., None] * np.eye(2) / self._sigma(one)
 
     def misfit(self, places: Array, tag: Array) -> Array:
-        """How far the cell that is strongest at the tag is from being so elsewhere."""
+        """See `Layer`. By how much the transmitter that is strongest at the tag falls short elsewhere."""
         levels = self._levels(places, self.transmitters).value
         own = levels[:, self._levels(tag, self.transmitters).value.argmax()]
         short: Array = np.maximum(levels.max(axis=1), ACQUIRED) - own
@@ -110,9 +109,10 @@ class LevelLayer(_Floor):
 
 @dataclass(frozen=True)
 class PhaseLayer(_Floor):
-    """Phases at the stops of an antenna round each place. What cannot be known is taken out as a mean.
+    """Phases of an antenna that stops at points on a circle round each place.
 
-    For white noise, that gives exactly the information that is left when it is estimated too.
+    Unknown ambiguities and clocks are removed by subtracting means. With white noise, that leaves exactly
+    the information that estimating them would.
     """
 
     radius: float
@@ -120,7 +120,7 @@ class PhaseLayer(_Floor):
     sigma: float
     """Of the phase at one stop."""
     groups: Sequence[Sequence[Transmitter]] | None
-    """Those that share an unknown clock. None where a second receiver removes the clocks."""
+    """Transmitters that share an unknown clock. None where a second receiver removes the clocks."""
     heading: bool
     """Whether the heading is unknown too."""
     useless: float = _USELESS_PHASE
@@ -142,10 +142,10 @@ class PhaseLayer(_Floor):
         return total
 
     def heading_error(self) -> float:
-        """The bound in radians, in the middle between the two nearest transmitters at different places."""
+        """The bound in radians, midway between the two closest transmitters that are not at one place."""
         marks = np.array(list(self.landmarks.values()))
         apart = np.linalg.norm(marks[:, None, :2] - marks[:, :2], axis=-1)
-        pair = np.unravel_index(np.where(apart > 0.3, apart, np.inf).argmin(), apart.shape)
+        pair = np.unravel_index(np.where(apart > _ONE_PLACE, apart, np.inf).argmin(), apart.shape)
         place = marks[list(pair), :2].mean(axis=0, keepdims=True)
         rows = np.vstack([self.gradients(place, mark)[0] for mark in marks])
         return math.sqrt(covariance_of(rows.T @ rows)[2, 2])
@@ -166,54 +166,49 @@ class PhaseLayer(_Floor):
         points = [one.pattern.end is None for one in group]  # a cable has no one phase centre
         used = (heard & np.array(points))[:, None, :, None]
         if self.groups is not None:
-            phases -= (phases * used).sum(axis=2, keepdims=True) / np.maximum(
-                used.sum(axis=2, keepdims=True), 1
-            )
+            count = np.maximum(used.sum(axis=2, keepdims=True), 1)
+            phases -= (phases * used).sum(axis=2, keepdims=True) / count
         scaled: Array = phases * used / self.sigma
         return scaled
 
 
 def imes_layers(site: Site, _reach: float | None) -> list[Layer]:
-    """Those that the site is equipped for, on the first transmitter's floor. The path loss sets the reach."""
-    section = site.root.section("imes")
-    settings = read_settings(section)
+    """Those of the methods in use, on the first transmitter's floor. The path loss sets the reach."""
+    carrier = read_carrier(site.root.section("imes"))
+    settings = carrier.imes
     if not (listed := list(settings.transmitters.values())):
         return []
     here = [one for one in listed if one.floor in (None, listed[0].floor)]
     height = (site.robot.height or 0.0) + settings.receivers[settings.level_receiver].antenna[2]
-    said = [f"IMES: antenna at {height:.2f} m, the site's path loss, no walls and no body in the way."]
+    remarks = [f"IMES: assumes the site's path loss, an antenna at {height:.2f} m, and nothing in the way."]
     if len(here) < len(listed):
-        said.append(f"IMES: the maps show the floor of the first transmitter, '{listed[0].name}'.")
-    said += warnings(settings, height, site.robot.max_speed or DEFAULT_SPEED)
-    shared = ("transmitter", settings, here, height, said)
+        remarks.append(f"IMES: the maps show the floor of the first transmitter, '{listed[0].name}'.")
+    remarks += warnings(settings, height, site.robot.max_speed or DEFAULT_SPEED)
+    shared = (settings, here, height, remarks)
 
     phases = []
     arm = max((math.hypot(*one.antenna[:2]) for one in settings.receivers.values() if one.mount), default=0.0)
     if arm:
         sigma = ARM_SIGMA * math.sqrt(_STOPS / ARM_EPOCHS)
         phases.append(PhaseLayer("Doppler, heading known", *shared, arm, sigma, None, heading=False))
-        phases += [PhaseLayer("Doppler", *shared, arm, sigma, None, heading=True)] * (len(here) > 1)
-    entries = {one.name: section.section("transmitters").section(one.name) for one in here}
-    if arrays := _groups(
-        here, {name: entry.text("array") for name, entry in entries.items() if "array" in entry}
-    ):
+        if len(here) > 1:
+            phases.append(PhaseLayer("Doppler", *shared, arm, sigma, None, heading=True))
+    if arrays := _groups(here, carrier.arrays):
         phases.append(PhaseLayer("Phase arrays", *shared, 0.0, ARRAY_SIGMA, arrays, heading=False))
-    if clocks := _groups(here, {one.name: one.clock for one in here if one.clock}):
+    if clocks := _groups(here, carrier.clocks):
         sigma = CARRIER_SIGMA * math.sqrt(_STOPS / LAP_EPOCHS)
         phases.append(PhaseLayer("Carrier phase", *shared, LAP_RADIUS, sigma, clocks, heading=True))
-        said.append(f"Carrier phase: after one circle of {LAP_RADIUS:g} m radius, with perfect odometry.")
-    for layer in phases:
-        if layer.heading and (error := layer.heading_error()) < 1.0:
-            said.append(
-                f"{layer.name}: heading to {math.degrees(error):.2g} degrees between the closest two."
-            )
+        remarks.append(f"Carrier phase: assumes one circle of {LAP_RADIUS:g} m radius and perfect odometry.")
+    remarks += [
+        f"{layer.name}: the heading is known to {math.degrees(error):.2g} degrees at best, "
+        "midway between the two closest transmitters."
+        for layer in phases
+        if layer.heading and (error := layer.heading_error()) < _USELESS_HEADING
+    ]
     return [CoverLayer("IMES cover", *shared), LevelLayer("IMES C/N0", *shared), *phases]
 
 
-def _groups(transmitters: Sequence[Transmitter], labels: Mapping[str, str]) -> list[list[Transmitter]]:
-    """Those that share a label with another."""
-    groups = (
-        [one for one in transmitters if labels.get(one.name) == label]
-        for label in dict.fromkeys(labels.values())
-    )
+def _groups(here: Sequence[Transmitter], members: Mapping[str, Sequence[str]]) -> list[list[Transmitter]]:
+    """The groups that have two or more of their members here."""
+    groups = ([one for one in here if one.name in names] for names in members.values())
     return [group for group in groups if len(group) > 1]

@@ -90,7 +90,7 @@ def bound(layer, x, y):
 
 
 def test_the_information_of_each_layer_is_the_curvature_of_its_cost():
-    places = [(0, 0, 2.5), (0.095, 0, 2.5), (0, 0.095, 2.5), (2, 1, 2.4)]
+    places = [(0, 0, 2.5), (0.095, 0, 2.5), (0.047, 0.082, 2.5), (2, 1, 2.4)]
     keys = ["clock: c, array: one"] * 3 + ["clock: c"]
     found = layers({f"T{i}": (173 + i, at, keys[i]) for i, at in enumerate(places)}, ARM)
     assert len(found) == 6
