@@ -7,18 +7,13 @@ import time
 import pytest
 import serial
 from devices.rig import Rig
+from devices.waiting import is_free, wait_for
 
 from localization_core import Finding, InputError, Level
 from localization_core.driver import Output
 from localization_core.serial_link import SerialLink
 from localization_tools.emulators.port import EmulatedPort
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+from uwb_tdoa.devices import DEVICES
 
 
 class Beacon:
@@ -146,18 +141,11 @@ def test_closing_runs_the_stop_sequence_and_frees_the_port(bench, confirms):
         def step(self, data, now):
             return super().step(data.replace(b"!", b""), now)
 
-    def is_free():
-        try:
-            serial.Serial(str(bench.path), exclusive=True).close()
-        except serial.SerialException:
-            return False
-        return True
-
     bench.port.plug()
     bench.start(BeaconDriver if confirms else Deaf)
     bench.wait_for_events()
     bench.link.close()
-    wait_for(lambda: bench.beacons[0].heard == b"gohalt" and is_free())
+    wait_for(lambda: bench.beacons[0].heard == b"gohalt" and is_free(bench.path))
     assert not bench.errors()
 
 
@@ -199,7 +187,7 @@ def test_callbacks_that_raise_are_reported_and_the_data_keeps_coming(bench, capl
     assert bench.beacons[0].heard == b"go"
 
 
-@pytest.mark.parametrize("device", ["dwm1001", "dwm3001_cli", "loco"])
+@pytest.mark.parametrize("device", DEVICES)
 def test_each_device_measures_through_pyserial_before_and_after_a_replug(bench, device):
     rig = Rig(f"type: {device}")
     bench.port = EmulatedPort(bench.path, rig.boot)

@@ -7,7 +7,7 @@ from localization_core.driver import Driver
 from localization_core.findings import Level
 from localization_core.section import Section
 from uwb_tdoa.devices.dwm3001_cli_codec import CliDecoder, Report
-from uwb_tdoa.devices.ids import AnchorIds, read_address
+from uwb_tdoa.devices.ids import AnchorIds, read_own_address, read_peers
 from uwb_tdoa.devices.scripted import Script, ScriptedDriver
 from uwb_tdoa.measurements import Range, RangeRound, UwbRound
 from uwb_tdoa.settings import UwbSettings
@@ -20,8 +20,6 @@ KEYS = (
 )
 
 _SLOT_UNITS_PER_SECOND = 1_200_000
-_MOST_PEERS = 8
-"""FiRa's limit on the responders of one session."""
 
 _STOP = b"STOP\r\n"
 
@@ -60,15 +58,7 @@ def configure(section: Section, settings: UwbSettings) -> Callable[[], Driver[Uw
 
 def _initf(section: Section, ids: AnchorIds, interval: float) -> str:
     """The defaults are the firmware's. All are sent, since the board may have saved others."""
-    address = read_address(section, "address", section.text("address", "0"))
-    if address in ids.addresses.values():
-        problem = f"is the same as the anchor '{ids.name(address)}'"
-        raise section.error("address", problem, "give the tag an 'address' that no anchor has")
-    names = section.texts("peers") if "peers" in section else ids.addresses
-    peers = list(dict.fromkeys(str(read_address(section, "peers", name)) for name in names))
-    if not 1 <= len(peers) <= _MOST_PEERS:
-        remedy = f"list from 1 to {_MOST_PEERS} of the anchors as 'peers'"
-        raise section.error("peers", f"comes to {len(peers)} anchors", remedy)
+    address, peers = read_own_address(section, ids), list(map(str, read_peers(section, ids)))
     slot = section.number("slot_duration", 0.002, low=0.0001, high=0.05)
     options = {
         "CHAN": section.choice("channel", ("5", "9"), "9"),

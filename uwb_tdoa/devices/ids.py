@@ -7,12 +7,11 @@ from uwb_tdoa.settings import UwbSettings
 
 _SPELLINGS = {16: re.compile(r"(0[xX])?[0-9a-fA-F]{1,32}"), 10: re.compile(r"[0-9]{1,32}")}
 
+HIGHEST_SHORT = 0xFFFF
+"""Of the addresses of two bytes, which most modules use."""
 
-def read_address(section: Section, key: str, text: str, highest: int = 0xFFFF) -> int:
-    """A hexadecimal address given under `key`, spelt as an anchor's id may be."""
-    if not _SPELLINGS[16].fullmatch(text) or int(text, 16) > highest:
-        raise section.error(key, f"holds '{text}'", f"write a hexadecimal address from 0 to {highest:X}")
-    return int(text, 16)
+_MOST_PEERS = 8
+"""FiRa's limit on the responders of one session."""
 
 
 class AnchorIds:
@@ -22,7 +21,7 @@ class AnchorIds:
     """
 
     def __init__(
-        self, section: Section, settings: UwbSettings, *, base: int = 16, highest: int = 0xFFFF
+        self, section: Section, settings: UwbSettings, *, base: int = 16, highest: int = HIGHEST_SHORT
     ) -> None:
         self._format = "04X" if base == 16 else "d"
         self._names: dict[int, str] = {}
@@ -41,3 +40,28 @@ class AnchorIds:
     def name(self, address: int) -> str:
         """The site's id for `address`; for an anchor that is not listed, the id to list it under."""
         return self._names.get(address) or format(address, self._format)
+
+
+def read_own_address(section: Section, ids: AnchorIds, default: int = 0, highest: int = HIGHEST_SHORT) -> int:
+    """The robot's `address` in a FiRa session."""
+    own = _address(section, "address", section.text("address", f"{default:X}"), highest)
+    if own in ids.addresses.values():
+        remedy = "set it to the address that the anchors know the robot by"
+        raise section.error("address", f"is {ids.name(own)}, which is also an anchor's", remedy)
+    return own
+
+
+def read_peers(section: Section, ids: AnchorIds, highest: int = HIGHEST_SHORT) -> list[int]:
+    """The addresses that a FiRa session ranges to: `peers`, or else all anchors."""
+    names = section.texts("peers") if "peers" in section else ids.addresses
+    peers = list(dict.fromkeys(_address(section, "peers", name, highest) for name in names))
+    if not 1 <= len(peers) <= _MOST_PEERS:
+        problem = f"comes to {len(peers)} anchors, but a FiRa session ranges to between 1 and {_MOST_PEERS}"
+        raise section.error("peers", problem, "list the ones to use, as in 'peers: [0001, 0002, 0003]'")
+    return peers
+
+
+def _address(section: Section, key: str, text: str, highest: int) -> int:
+    if not _SPELLINGS[16].fullmatch(text) or int(text, 16) > highest:
+        raise section.error(key, f"holds '{text}'", f"write a hexadecimal address from 0 to {highest:X}")
+    return int(text, 16)

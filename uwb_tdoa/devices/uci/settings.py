@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from localization_core.geometry import Point
 from localization_core.section import Section
-from uwb_tdoa.devices.ids import AnchorIds
+from uwb_tdoa.devices.ids import HIGHEST_SHORT, AnchorIds, read_own_address, read_peers
 from uwb_tdoa.devices.uci.codes import Command, Kind, Tag
 from uwb_tdoa.devices.uci.framing import HEADER_SIZE, MAX_MESSAGE, read_header
 from uwb_tdoa.devices.uci.parameters import PARAMETER_KEYS, read_bytes, read_parameters
@@ -17,11 +17,9 @@ COMMON_KEYS = ("mode", "session_id", "address", "peers", "vendor_commands", *PAR
 _HANDLE = "HANDLE"
 _DEFAULT_SESSION_ID = 42
 """That of Qorvo's firmware as shipped."""
-_MOST_PEERS = 8
-"""FiRa's limit on the controlees of one session."""
 _MOST_ROUNDS = 250
 """What one packet holds."""
-_HIGHEST_SHORT, _HIGHEST_LONG = 2**16 - 1, 2**64 - 1
+_HIGHEST_LONG = 2**64 - 1
 _DRIVERS_OWN = (
     Command.DEVICE_RESET,
     Command.SESSION_INIT,
@@ -113,43 +111,20 @@ def _is_downlink(section: Section, model: Model) -> bool:
 def _addressing(section: Section, ids: AnchorIds, downlink: bool) -> dict[int, bytes]:
     """The parameters that say who the module is and whom it talks to."""
     anchors = ids.addresses.values()
-    size = 8 if max(anchors) > _HIGHEST_SHORT else 2
+    size, highest = (8, _HIGHEST_LONG) if max(anchors) > HIGHEST_SHORT else (2, HIGHEST_SHORT)
     # Qorvo's responders expect their initiator at 0. A passive tag's address is never on the air.
     default = min(set(range(len(anchors) + 1)) - set(anchors)) if downlink else 0
-    own = _address(section, "address", section.text("address", f"{default:X}"), size)
-    if own in anchors:
-        problem = f"is {own:04X}, which is also an anchor's"
-        raise section.error("address", problem, "set it to the address that the anchors know the robot by")
+    own = read_own_address(section, ids, default, highest)
     values: dict[int, bytes] = {Tag.MAC_ADDRESS_MODE: b"\x02"} if size == 8 else {}
     values[Tag.DEVICE_MAC_ADDRESS] = own.to_bytes(size, "little")
     if downlink:
         return values | {Tag.MULTI_NODE_MODE: b"\x01", Tag.NUMBER_OF_CONTROLEES: b"\x01"}
-    peers = _read_peers(section, ids, size)
+    peers = read_peers(section, ids, highest)
     return values | {
         Tag.MULTI_NODE_MODE: bytes([len(peers) > 1]),
         Tag.NUMBER_OF_CONTROLEES: bytes([len(peers)]),
         Tag.DST_MAC_ADDRESS: b"".join(peer.to_bytes(size, "little") for peer in peers),
     }
-
-
-def _read_peers(section: Section, ids: AnchorIds, size: int) -> list[int]:
-    names = section.texts("peers") if "peers" in section else ids.addresses
-    peers = list(dict.fromkeys(_address(section, "peers", name, size) for name in names))
-    if not 1 <= len(peers) <= _MOST_PEERS:
-        problem = f"comes to {len(peers)} anchors, but a FiRa session ranges to between 1 and {_MOST_PEERS}"
-        raise section.error("peers", problem, "list the ones to use, as in 'peers: [0001, 0002, 0003]'")
-    return peers
-
-
-def _address(section: Section, key: str, text: str, size: int) -> int:
-    try:
-        address = int(text, 16)
-    except ValueError:
-        address = -1
-    if not 0 <= address < 256**size:
-        remedy = f"write up to {2 * size} hexadecimal digits, as for the anchors"
-        raise section.error(key, f"holds '{text}', which is no address", remedy)
-    return address
 
 
 def _read_rounds(section: Section) -> tuple[int, ...]:
