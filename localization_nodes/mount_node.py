@@ -5,7 +5,6 @@ from antenna_mount.controller import Controller
 from antenna_mount.drivers import driver_factory
 from antenna_mount.settings import MountSettings, read_mounts
 from antenna_mount.wiring import Dynamixels, Maestro, Topics
-from localization_core.errors import InputError, suggest
 from localization_core.findings import Finding, Level
 from localization_core.serial_link import SerialLink
 from localization_nodes import parameters
@@ -35,15 +34,7 @@ def _chosen_mount(node: BaseNode) -> MountSettings:
     mounts = {name: mount for name, mount in read_mounts(root.section("mounts")).items() if mount.device}
     if not mounts:
         raise root.error("mounts", "has no mount with a device", "add one")
-    only = next(iter(mounts)) if len(mounts) == 1 else ""
-    name = parameters.text(
-        node, "mount", only, "Which of the site's mounts; needless if only one has a device."
-    )
-    if name not in mounts:
-        raise InputError(
-            f"the parameter mount is '{name}', which is no mount with a device", suggest(name, mounts)
-        )
-    return mounts[name]
+    return mounts[parameters.driven(node, "mount", mounts)]
 
 
 def _serve_serial(

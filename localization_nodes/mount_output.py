@@ -21,9 +21,7 @@ class MountOutput:
         self._mount = mount
         self._joint_publisher = node.advertise(mount_topics.joint_states(mount.name))
         self._joints = JointState(name=[axis.joint for axis in mount.axes.values()])
-        base = parameters.text(node, "base_frame_id", "base_link", "The frame fixed to the robot.").lstrip(
-            "/"
-        )
+        base = parameters.base_frame(node)
         prefix, slash, _ = base.rpartition("/")
         self._head = TransformStamped(child_frame_id=f"{prefix}{slash}{mount.name}_mount")
         self._head.header.frame_id = base

@@ -4,11 +4,12 @@ They are read once, at start, and so are read-only: setting one later fails rath
 """
 
 import math
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 
-from localization_core.errors import InputError
+from localization_core.errors import InputError, suggest
 from localization_core.site import Site
 from localization_nodes.base import BaseNode
 from pose_fusion import load_site
@@ -60,6 +61,16 @@ def integer(node: BaseNode, name: str, default: int, description: str, *, low: i
         raise _refusal(name, value, f"give a whole number from {low} to {high}")
     _declare(node, name, int(value), description, integer_range=[IntegerRange(from_value=low, to_value=high)])
     return int(value)
+
+
+def driven(node: BaseNode, kind: str, names: Collection[str]) -> str:
+    """Which of the site's mounts or readers the node drives. The parameter is named after their `kind`."""
+    only = next(iter(names)) if len(names) == 1 else ""
+    name = text(node, kind, only, f"The {kind}'s name in the site file; needless if only one has a device.")
+    if name not in names:
+        problem = f"the parameter {kind} is '{name}', which is no {kind} with a device"
+        raise InputError(problem, suggest(name, names))
+    return name
 
 
 def site(node: BaseNode) -> Site:

@@ -9,7 +9,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 
 from antenna_mount.pose import AntennaPose
 from antenna_mount.settings import read_mounts
-from localization_core.errors import InputError, suggest
+from localization_core.errors import InputError
 from localization_core.findings import Finding, Level
 from localization_core.serial_link import SerialLink
 from localization_core.site import Site
@@ -22,6 +22,7 @@ from localization_nodes.rfid_messages import inventory_message
 from localization_nodes.runner import run_node
 from localization_nodes.static_tf import follow_static_tf
 from localization_nodes.topics import RFID_INVENTORY
+from pose_fusion.carried import unknown_mounts
 from rfid_localization.devices.driver import ReaderDriver
 from rfid_localization.devices.schedule import Schedule
 from rfid_localization.devices.settings import DeviceSettings
@@ -41,10 +42,6 @@ class _Publisher:
         self._publisher = node.advertise(RFID_INVENTORY)
         mounts = read_mounts(site.root.section("mounts"))
         used = {antenna.mount for antenna in reader.antennas.values() if antenna.mount is not None}
-        if unknown := sorted(used - set(mounts)):
-            remedy = suggest(unknown[0], mounts) if mounts else "describe it under 'mounts'"
-            readers = site.root.section("rfid").section("readers")
-            raise readers.error(name, f"names the unknown mount '{unknown[0]}'", remedy)
         self._followers = {mount: MountFollower(node, mounts[mount]) for mount in used}
         self._pose_known = dict.fromkeys(reader.antennas, True)
 
@@ -85,11 +82,7 @@ def _chosen_reader(node: BaseNode, site: Site) -> tuple[str, ReaderSettings, Dev
     if not driven:
         remedy = "add 'device: {type: ..., port: ..., region: ...}' to a reader"
         raise section.error("readers", "lists no reader with a device", remedy)
-    only = next(iter(driven)) if len(driven) == 1 else ""
-    name = parameters.text(node, "reader", only, "Its name in the site file; needed if there are several.")
-    if name not in driven:
-        problem = f"the parameter reader is '{name}', which is not one of the site's readers with a device"
-        raise InputError(problem, suggest(name, driven))
+    name = parameters.driven(node, "reader", driven)
     return name, readers[name], driven[name]
 
 
@@ -128,6 +121,8 @@ def _numbers(value: Any) -> list[float]:
 
 def _setup(node: BaseNode) -> None:
     site = parameters.site(node)
+    for error in unknown_mounts(site.root):
+        raise error
     name, reader, device = _chosen_reader(node, site)
     schedule = Schedule(reader, device)
     _offer_powers(node, schedule)
