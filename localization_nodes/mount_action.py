@@ -40,6 +40,7 @@ class SweepServer:
         """Tell a waiting client that the node is ending."""
         self._controller.interrupt("the mount node is ending")
         if self._goals:
+            self._tend()
             linger(self._node)
 
     async def _execute(self, handle: Any) -> Any:

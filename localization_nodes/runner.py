@@ -1,5 +1,6 @@
 """How every node starts, runs and stops."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -31,6 +32,8 @@ def run_node(name: str, setup: Callable[[N], object], kind: type[BaseNode] = Bas
 
     `kind` is the class of node that `setup` takes.
     """
+    # What was imported stays for good. Searching it for garbage would be most of the work of exiting.
+    gc.freeze()
     try:
         with stop_request(final=True) as stopped, running(name, sys.argv, kind) as node:
             setup(cast(N, node))

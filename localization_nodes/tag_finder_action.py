@@ -21,7 +21,7 @@ from rfid_localization.finding.errand import Ending, Errand, Outcome
 from rfid_localization.finding.looks import TagEstimate
 from rfid_localization.finding.order import make_order
 from rfid_localization.finding.steps import Goal
-from rfid_localization.mapping import Located, Paired, doubt_about
+from rfid_localization.mapping import Located, Paired, carried_readers, doubt_about
 
 _PERIOD = 0.05
 """Seconds between steps of a search; half a round."""
@@ -55,7 +55,8 @@ class LocateServer:
         self._node, self._site, self._frame = node, site, frame
         self._robot: Located | None = None
         self._heard = -math.inf
-        self._devices: dict[tuple[str, int], SearchDevices] = {}
+        # Made now: DDS drops the answer to a client that its server has not yet discovered.
+        self._devices = {rig: SearchDevices(node, *rig) for rig in _rigs(site)}
         self._running: _Running | None = None
         self._told = "", -math.inf
         self._server = serve_action(node, LocateTag, topics.LOCATE_TAG, self._execute)
@@ -99,10 +100,7 @@ class LocateServer:
             raise InputError(f"no pose of the robot comes on {name}", "see the diagnostics of the EKF")
         if doubt := doubt_about(self._robot):
             raise InputError(doubt, "send the goal again when the pose is known")
-        if (antenna := (order.reader, order.port)) not in self._devices:
-            mount = order.rig.mount.name if order.rig.mount else None
-            self._devices[antenna] = SearchDevices(self._node, order.reader, mount)
-        devices = self._devices[antenna]
+        devices = self._devices[order.reader, order.rig.mount.name if order.rig.mount else None]
         return _Running(handle, Errand(order, devices, self._robot), devices, Future())
 
     def _tend(self) -> None:
@@ -149,6 +147,15 @@ class LocateServer:
             if estimate.covariance is not None:
                 covariance[:3, :3] = estimate.covariance
             pose.covariance = covariance.ravel()
+
+
+def _rigs(site: Site) -> set[tuple[str, str | None]]:
+    """Each reader that a search can use, with each of its antennas' mounts."""
+    mounts = {None, *site.root.section("mounts")}
+    driven = {name: reader for name, reader in carried_readers(site).items() if reader.device}
+    return {
+        (name, one.mount) for name in driven for one in driven[name].antennas.values() if one.mount in mounts
+    }
 
 
 def _goal_of(wish: Any) -> Goal:

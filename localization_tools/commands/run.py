@@ -1,6 +1,7 @@
 """`indoor-loc run`: the nodes of `localization.launch.py`, without the launcher."""
 
 import argparse
+import gc
 import time
 from pathlib import Path
 
@@ -43,6 +44,7 @@ def run(args: argparse.Namespace) -> int:
     )
     specs = nodes_for(load_site(args.site), options)
     require_ros()
+    gc.freeze()  # for a quick exit, as in the nodes
     with stop_request() as stopped, Processes() as nodes:
         for spec in specs:
             nodes.start(spec)
