@@ -10,7 +10,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from localization_core.site import parse_site
 from localization_nodes import launching
-from localization_nodes.node_list import nodes_for
+from localization_nodes.node_list import drivers_for, nodes_for
 from localization_tools.simulator import demo_site_text
 from localization_tools.simulator.live import simulator_for, stage_site
 from pose_fusion import load_site
@@ -22,7 +22,10 @@ def _start(context):
     folder = Path(tempfile.mkdtemp(prefix="indoor-loc-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     site, options = stage_site(site, folder / "site.yaml", folder), launching.options(context)
-    return launching.actions(context, [simulator_for(site, options), *nodes_for(site, options)])
+    drivers = drivers_for(site, options)
+    estimators = [spec for spec in nodes_for(site, options) if spec not in drivers]
+    robot = launching.simulation(simulator_for(site, options), drivers)
+    return [*robot, *launching.actions(context, estimators)]
 
 
 def generate_launch_description():

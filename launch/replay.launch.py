@@ -1,16 +1,16 @@
 """The estimators on a bag, at its own pace, with no driver."""
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from localization_nodes import launching
-from localization_nodes.node_list import nodes_for, player_command
+from localization_nodes.node_list import nodes_for
 from pose_fusion import load_site
 
 
 def _start(context):
     bag, options = launching.path(context, "bag"), launching.options(context, drivers=False)
-    player = ExecuteProcess(cmd=player_command(bag, options), output="screen")
+    player = launching.player(bag, options)
     site = launching.path(context, "site") if context.launch_configurations["site"] else bag / "site.yaml"
     return [*launching.actions(context, nodes_for(load_site(site), options)), player]
 

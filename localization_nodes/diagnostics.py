@@ -1,6 +1,7 @@
 """A node's findings on `/diagnostics`, and in its log when they change."""
 
 import re
+import time
 from collections.abc import Callable, Iterable
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -11,6 +12,9 @@ from localization_nodes.base import BaseNode
 
 PERIOD = 1.0
 """Seconds; what `diagnostic_aggregator` expects."""
+
+_CLOCK_PATIENCE = 5.0
+"""Seconds for a simulator or a bag player that was launched together with the node to start."""
 
 _NO_CLOCK = Finding(
     Level.ERROR,
@@ -30,6 +34,7 @@ class Diagnostics:
         self._publisher = node.advertise(topics.DIAGNOSTICS)
         self._logged: dict[str, tuple[Level, str]] = {}
         self._subjects: set[str] = set()
+        self._clock_due = time.monotonic() + _CLOCK_PATIENCE
         node.every(PERIOD, self._publish)
 
     def log(self, finding: Finding) -> None:
@@ -49,7 +54,7 @@ class Diagnostics:
 
     def _publish(self) -> None:
         findings = list(self._collect())
-        if self._node.uses_sim_time and not self._node.now():
+        if self._node.uses_sim_time and not self._node.now() and time.monotonic() > self._clock_due:
             findings.append(_NO_CLOCK)
         # A monitor shows a subject's last status for good, so one that has gone is cleared once.
         subjects = {finding.subject for finding in findings}

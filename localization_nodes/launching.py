@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch import Action, LaunchContext
-from launch.actions import DeclareLaunchArgument, LogInfo
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, RegisterEventHandler
+from launch.event_handlers import OnProcessIO
 from launch_ros.actions import Node
 
+from localization_core.errors import InputError
 from localization_nodes import topics
-from localization_nodes.node_list import PACKAGE, NodeSpec, Options
+from localization_nodes.node_list import PACKAGE, SIMULATOR_READY, NodeSpec, Options, player_command
 
 
 def arguments(*, use_sim_time: bool = False) -> list[DeclareLaunchArgument]:
@@ -67,6 +70,38 @@ def actions(context: LaunchContext, specs: Iterable[NodeSpec]) -> list[Action]:
     return [*nodes, _rviz(options(context))] if _flag(context, "rviz") else nodes
 
 
+def simulation(simulator: NodeSpec, drivers: Iterable[NodeSpec]) -> list[Action]:
+    """The simulator, and then the drivers, which would report its ports as missing until it has made them."""
+    first, waiting = _node(simulator), [_node(spec) for spec in drivers]
+
+    def on_output(event: Any) -> list[Action]:
+        nonlocal waiting
+        if SIMULATOR_READY.encode() not in event.text:
+            return []
+        due, waiting = waiting, []
+        return due
+
+    handler = OnProcessIO(target_action=first, on_stdout=on_output, on_stderr=on_output)
+    return [RegisterEventHandler(handler), first]
+
+
+def player(bag: Path, chosen: Options) -> Action:
+    """Without a player the nodes would wait for ever, so that is refused."""
+    command = player_command(bag, chosen)
+    if not _is_installed("ros2bag"):
+        remedy = "install the package rosbag2, or use 'indoor-loc replay', which needs no player"
+        raise InputError("'ros2 bag play' is not installed", remedy)
+    return ExecuteProcess(cmd=command, output="screen")
+
+
+def _is_installed(package: str) -> bool:
+    try:
+        get_package_share_directory(package)
+    except PackageNotFoundError:
+        return False
+    return True
+
+
 def _flag(context: LaunchContext, name: str) -> bool:
     return bool(context.launch_configurations[name].lower() == "true")
 
@@ -86,9 +121,7 @@ def _node(spec: NodeSpec) -> Node:
 
 def _rviz(chosen: Options) -> Action:
     """The configuration's topics are relative, so one file serves every namespace."""
-    try:
-        get_package_share_directory("rviz2")
-    except PackageNotFoundError:
+    if not _is_installed("rviz2"):
         return LogInfo(msg="RViz is not installed, so the nodes run without it. Install the package rviz2.")
     configuration = Path(get_package_share_directory(PACKAGE), "config", "localization.rviz")
     return Node(

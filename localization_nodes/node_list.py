@@ -21,6 +21,9 @@ from rfid_localization.settings import read_settings
 
 PACKAGE = "indoor_localization"
 
+SIMULATOR_READY = "the simulated robot is ready"
+"""What the simulator logs once its ports exist."""
+
 _PLAYER_DELAY = 3
 """Seconds for the nodes to start before a bag plays."""
 
@@ -142,10 +145,17 @@ def nodes_for(site: Site, options: Options) -> list[NodeSpec]:
     if carried_readers(site):
         # A replay must leave the map as it found it, since the EKF reads that file.
         jobs.append(_Job("tag_finder_node", parameters={} if options.drivers else {"save_map": False}))
+    specs = [_spec_of(job, site, options) for job in jobs]
     if options.drivers:
-        jobs += [job for name, drivers in DRIVERS.items() for job in drivers(site.root.section(name))]
-    if not jobs:
+        specs += drivers_for(site, options)
+    if not specs:
         raise InputError("no node is left to start", "ask for the EKF or the UWB fix, or add a device")
+    return specs
+
+
+def drivers_for(site: Site, options: Options) -> list[NodeSpec]:
+    """Those of `nodes_for` that talk to a device."""
+    jobs = (job for name, drivers in DRIVERS.items() for job in drivers(site.root.section(name)))
     return [_spec_of(job, site, options) for job in jobs]
 
 

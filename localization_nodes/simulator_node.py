@@ -16,6 +16,7 @@ from localization_core.site import Site
 from localization_nodes import parameters, topics
 from localization_nodes.base import BaseNode
 from localization_nodes.messages import Broadcaster, set_pose, stamp_at
+from localization_nodes.node_list import SIMULATOR_READY
 
 
 class World(Protocol):
@@ -65,6 +66,7 @@ class SimulatorNode:
         self._connect(plugged=plugged)
         node.add_on_set_parameters_callback(self._on_parameters)
         node.every(1 / rate, self._step)
+        node.get_logger().info(SIMULATOR_READY)
 
     def _step(self) -> None:
         t = time.monotonic() - self._started
