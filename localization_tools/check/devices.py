@@ -69,8 +69,8 @@ def _mounts(section: Section) -> Iterator[Device | Line]:
         elif isinstance(device, Maestro):
             inquiry = partial(MaestroInquiry, subject, device)
             yield Device(subject, device.port, device.baud, inquiry, obeys_noise=True)
-        else:
-            yield Skipped(subject, "ros2_control drives it, and has its port" if device else _NO_DEVICE)
+        elif device is None:  # else ros2_control has its port, and its topic is checked
+            yield Skipped(subject, _NO_DEVICE)
 
 
 def _rfid(section: Section) -> Iterator[Device | Line]:

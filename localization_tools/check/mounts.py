@@ -63,16 +63,13 @@ class DynamixelInquiry(_Inquiry):
     def _examine(self) -> Script[tuple[Level, str]]:
         faults = []
         for axis, gearing in self._device.gearing.items():
-            servo, bits = (
-                f"the {axis} servo (id {gearing.address})",
-                (yield from self._errors(gearing.address)),
-            )
+            servo = f"the {axis} servo (id {gearing.address})"
+            bits = yield from self._errors(gearing.address)
             if bits is None:
                 faults.append(f"{servo} does not answer. Check the port, its power, its id and the baud rate")
             elif bits:
-                causes = " and ".join(
-                    why for bit, why in dynamixel_codec.HARDWARE_ERRORS.items() if bits & bit
-                )
+                known = dynamixel_codec.HARDWARE_ERRORS
+                causes = " and ".join(why for bit, why in known.items() if bits & bit)
                 faults.append(f"{servo} reports {causes or 'an error'}. Mend that, then switch it off and on")
         return (Level.ERROR, "; ".join(faults)) if faults else (Level.OK, "all servos answer")
 
@@ -80,11 +77,8 @@ class DynamixelInquiry(_Inquiry):
         for _ in range(ATTEMPTS):
             answer = yield from self._ask(dynamixel_codec.sync_read(dynamixel_codec.HARDWARE_ERROR, [servo]))
             for packet in dynamixel_codec.Decoder().feed(answer):
-                if (packet.id, packet.instruction, len(packet.parameters)) == (
-                    servo,
-                    dynamixel_codec.STATUS,
-                    2,
-                ):
+                is_status = packet.instruction == dynamixel_codec.STATUS
+                if is_status and packet.id == servo and len(packet.parameters) == 2:
                     return packet.parameters[1]
         return None
 
@@ -105,11 +99,8 @@ class MaestroInquiry(_Inquiry):
             whole = len(answer) == maestro_codec.REPLY_SIZE * (1 + len(channels))
             answered, before = whole and max(values[1:]) <= maestro_codec.MAX_VALUE, answered
             if answered and before:
-                if values[0]:
-                    return (
-                        Level.ERROR,
-                        f"the Maestro reports error bits {values[0]:#06x}. See its Control Center",
-                    )
+                if bits := values[0]:
+                    return Level.ERROR, f"the Maestro reports error bits {bits:#06x}. See its Control Center"
                 return Level.OK, "the Maestro answers; it cannot tell whether servos are connected"
         remedy = "Check that this is its command port, its serial mode (without CRC) and its device number"
         return Level.ERROR, f"no Maestro answers. {remedy}"

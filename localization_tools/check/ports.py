@@ -68,10 +68,10 @@ def trying(
         for entry in entries:
             if not isinstance(entry, Device):
                 said.append(entry)
+            elif entry.subject in untried:
+                said.append(untried[entry.subject])
             else:
-                said += (
-                    [untried[entry.subject]] if entry.subject in untried else trials[entry.subject].findings()
-                )
+                said += trials[entry.subject].findings()
         return said
 
     try:

@@ -3,20 +3,22 @@
 import argparse
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from localization_core.errors import InputError
 from localization_core.findings import Finding, Level
 from localization_core.site import Site
 from localization_nodes.node_list import Options
-from localization_nodes.odometry_probe import listen
 from localization_nodes.processes import require_ros
 from localization_nodes.signals import stop_request
+from localization_nodes.topic_probe import listen
 from localization_tools.check.devices import Device, devices_of
 from localization_tools.check.geometry import check_geometry
 from localization_tools.check.lines import Line, Skipped, count_of, refusal, render, summary
-from localization_tools.check.odometry import check_odometry
 from localization_tools.check.ports import POLL, trying
+from localization_tools.check.robot import streams_of
+from localization_tools.check.streams import check_stream
 from localization_tools.cli import BAD_INPUT
 from localization_tools.commands.bounded import bounded
 from pose_fusion import load_site
@@ -32,9 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--file-only", action="store_true", help="check the file and its geometry; open no port, use no ROS")
     add("--seconds", type=bounded(float, 1, 600), default=SECONDS, help="how long to listen (default: 8)")
     add("--namespace", default="", metavar="NAME", help="the robot's namespace")
-    add(
-        "--odom-topic", default=Options.odom_topic, metavar="TOPIC", help="the wheel odometry (default: odom)"
-    )
+    add("--odom-topic", default=Options.odom_topic, metavar="TOPIC", help="wheel odometry (default: odom)")
     add("--use-sim-time", action="store_true", help="expect the odometry's stamps to follow /clock")
 
 
@@ -69,22 +69,25 @@ def _live(site: Site, entries: list[Device | Line], options: Options, seconds: f
         print(f"Trying the devices for {seconds:g} s.", *notices, flush=True)
     with stop_request() as stopped, trying(entries, stopped) as port_lines:
         end = time.monotonic() + seconds
-        odometry = _odometry(site, options, seconds, stopped)
+        topic_lines = _topics(site, options, seconds, stopped)
         while devices and time.monotonic() < end and not stopped():
             time.sleep(POLL)
         if stopped():
             raise KeyboardInterrupt  # half a check would call working devices silent
-        return port_lines() + odometry
+        return port_lines() + topic_lines
 
 
-def _odometry(site: Site, options: Options, seconds: float, stopped: Callable[[], bool]) -> list[Line]:
-    if site.robot.motion != "odometry":
-        return [Skipped("odometry", f"robot.motion is {site.robot.motion}, which uses none")]
+def _topics(site: Site, options: Options, seconds: float, stopped: Callable[[], bool]) -> list[Line]:
+    if not (streams := streams_of(site, options)):
+        return []
     try:
         require_ros()
     except InputError as error:
-        return [Skipped("odometry", f"there is no ROS 2 with this package here; {error.remedy}")]
+        why = f"there is no ROS 2 with this package here; {error.remedy}"
+        return [Skipped(stream.subject, why) for stream in streams]
     try:
-        return list(check_odometry(listen(options, seconds, stopped), options))
+        heard = listen({stream.topic: stream.read for stream in streams}, seconds, stopped)
     except InputError as error:
-        return [refusal("odometry", error)]
+        return [refusal(stream.subject, error) for stream in streams]
+    judge = partial(check_stream, use_sim_time=options.use_sim_time)
+    return [line for stream in streams for line in judge(stream, heard[stream.topic])]

@@ -1,4 +1,4 @@
-"""`indoor-loc check`: the file, the geometry, emulated devices, odometry, and the pages on them."""
+"""`indoor-loc check`: the file, the geometry, emulated devices, and the pages on them."""
 
 import argparse
 import json
@@ -6,23 +6,21 @@ import math
 import re
 import time
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 import serial
+from devices.waiting import DEADLINE, is_free, wait_for
 
 from antenna_mount import dynamixel_codec
 from antenna_mount.settings import read_mounts
 from imes_localization.measurements import Broadcast, Signal
 from localization_core.findings import Level
-from localization_core.measurements import Odometry
 from localization_core.site import parse_site
-from localization_nodes.node_list import Options
-from localization_nodes.odometry_probe import Arrival, Heard
 from localization_tools.check.devices import devices_of
 from localization_tools.check.lines import count_of, render
-from localization_tools.check.odometry import check_odometry
 from localization_tools.check.ports import trying
 from localization_tools.commands import check
 from localization_tools.emulators import make_emulator
@@ -35,10 +33,8 @@ from rfid_localization.measurements import TagRead
 from uwb_tdoa.settings import read_settings
 
 ROOT = Path(__file__).parents[2]
-DEADLINE = 60.0
 HALL = [[0, 0, 2.5], [10, 0, 2.0], [10, 8, 0.5], [0, 8, 3.0]]
 FLYING = "robot: {motion: constant_velocity}\n"
-ODOMETRY = "nav_msgs/msg/Odometry"
 
 
 def uwb(places=HALL, keys=""):
@@ -179,7 +175,7 @@ def test_the_command_announces_a_transmission_and_fails_on_a_missing_port(comman
     status, text = command(FLYING + uwb() + reader(tmp_path / "absent"), "--seconds", "1")
     assert status == 2 and "front will transmit briefly, at up to 20 dBm" in text
     assert says(text, "error rfid reader front") and says(text, "skipped uwb device")
-    assert text.endswith("1 error, 0 warnings, 2 skipped.\n")
+    assert text.endswith("1 error, 0 warnings, 1 skipped.\n")
 
 
 def test_without_ros_the_odometry_is_skipped(command, monkeypatch):
@@ -199,7 +195,7 @@ def test_a_sound_robot_passes_and_its_mount_is_only_asked(tmp_path, kind):
     with plugged(tmp_path, u=tag_emulator(), r=reader_emulator(), i=receiver_emulator(), m=head):
         lines = lines_once(body, "OK 4 of 4", "OK 2 of 2", "OK 1 tag", "OK mount head", "OK imes receiver")
         for name in "urim":
-            serial.Serial(str(tmp_path / name), exclusive=True).close()  # all are released
+            wait_for(partial(is_free, tmp_path / name))
     assert count_of(Level.ERROR, lines) == 0
     assert head.emulator.shafts["pan"].counts == before
     if kind == "dynamixel":
@@ -270,45 +266,6 @@ def test_a_port_that_is_missing_held_or_shared_is_named(tmp_path):
 
 def test_a_receivers_recording_must_be_readable(tmp_path):
     lines_once(f"imes: {{device: {{type: ublox, file: {tmp_path / 'a.ubx'}}}}}", "error cannot be read")
-
-
-def heard(*, rate=20, stamp=lambda t: t, sim=lambda t: None, x=0.0, yaw=0.0, frame="odom", **graph):
-    times = 1000 + np.arange(4 * rate) / rate
-    arrivals = [Arrival(Odometry(stamp(t), x, 0.0, yaw), frame, "base_link", t, sim(t)) for t in times]
-    return Heard(arrivals, [ODOMETRY], [], sim(0) is not None, 1004.0)._replace(**graph)
-
-
-def simulated(t):
-    return t - 990
-
-
-ODOMETRIES = {
-    "sound": (heard(), False, "OK /odom comes at 20 Hz"),
-    "absent": (heard(arrivals=[], publishers=[]), False, "error ROS_DOMAIN_ID"),
-    "mute": (heard(arrivals=[]), False, "error has a publisher, but nothing came"),
-    "other type": (heard(arrivals=[], publishers=["a/msg/B"]), False, "error carries a/msg/B"),
-    "stopped": (heard(ended=1010.0), False, "error silent for 6 s"),
-    "slow": (heard(rate=2), False, "warning 2.0 Hz"),
-    "two bases": (heard(publishers=[ODOMETRY] * 2), False, "warning 2 publishers"),
-    "NaN": (heard(x=math.nan), False, "error 80 of 80 messages had a position"),
-    "no rotation": (heard(yaw=math.nan), False, "error quaternion"),
-    "frame": (heard(frame="r1/odom"), False, "warning odom_frame_id"),
-    "unstamped": (heard(stamp=lambda t: 0.0), False, "error stamps are zero"),
-    "whole seconds": (heard(stamp=math.floor), False, "error did not rise"),
-    "late": (heard(stamp=lambda t: t - 0.5), False, "warning 0.5 s behind"),
-    "early": (heard(stamp=lambda t: t + 3), False, "error 3.0 s ahead of"),
-    "simulated": (heard(stamp=simulated, sim=simulated), True, "OK 0.000 s of /clock"),
-    "only the base simulated": (heard(stamp=simulated, sim=simulated), False, "error add --use-sim-time"),
-    "only the base real": (heard(sim=simulated), True, "error on the base too"),
-    "no clock": (heard(), True, "error nothing came on /clock"),
-}
-
-
-@pytest.mark.parametrize(("graph", "use_sim_time", "expected"), ODOMETRIES.values(), ids=ODOMETRIES)
-def test_the_odometry_and_its_clock_are_judged(graph, use_sim_time, expected):
-    text = "\n".join(map(render, check_odometry(graph, Options(use_sim_time=use_sim_time))))
-    assert says(text, expected), text
-    assert says(text, "error :") == expected.startswith("error")
 
 
 def test_the_site_of_the_first_run_passes(command):
