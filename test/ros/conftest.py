@@ -1,5 +1,6 @@
 """The fixture `graph`. ROS is imported only by a test that uses it."""
 
+import gc
 from contextlib import closing
 
 import pytest
@@ -12,8 +13,15 @@ def graph(tmp_path):
     from localization_nodes.runner import running
     from support.ros_graph import Graph
 
-    with running("probe", []) as node, closing(Graph(node, tmp_path)) as started:
-        yield started
+    # An earlier test's node leaves DDS only once it is collected. And a full collection amid this test would
+    # stall the emulators' threads for longer than a driver waits for an answer.
+    gc.collect()
+    gc.freeze()
+    try:
+        with running("probe", []) as node, closing(Graph(node, tmp_path)) as started:
+            yield started
+    finally:
+        gc.unfreeze()
 
 
 @pytest.fixture

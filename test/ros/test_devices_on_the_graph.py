@@ -83,6 +83,7 @@ def test_an_unplugged_tag_is_reported_and_bridged_and_taken_up_again(graph, ros,
     def spread():
         return poses[-1].pose.covariance[0] + poses[-1].pose.covariance[7]
 
+    graph.wait_for_status("uwb_node: uwb device", Level.OK)
     before, earlier_log = spread(), graph.log(driver)
     assert graph.set_parameter("/simulator_node", "plugged", False)
     graph.wait_for_status("uwb_node: uwb device", Level.ERROR, "unplugged")
@@ -90,16 +91,20 @@ def test_an_unplugged_tag_is_reported_and_bridged_and_taken_up_again(graph, ros,
     graph.wait_for("a larger ellipse", lambda: spread() > before)
     graph.wait_for_more(poses, 5)
     unplugged = spread()
-    assert seconds(ros.transforms(tf, "odom")[-1].header.stamp) > seconds(poses[-5].header.stamp)
-    assert graph.log(driver).removeprefix(earlier_log).count("[ERROR]") == 1
+    valid_until = graph.node.now() + 1.0  # of a transform that is made now
+    graph.wait_for("a fresh transform", lambda: ros.since(ros.transforms(tf, "odom"), valid_until))
+    assert graph.log(driver).removeprefix(earlier_log).count(str(tmp_path / "tag")) == 1
 
     assert graph.set_parameter("/simulator_node", "plugged", True)
     graph.wait_for_status("uwb_node: uwb device", Level.OK)
     graph.wait_for_status("ekf_node: pose", Level.OK, "tracking")
     graph.wait_for("a smaller ellipse", lambda: spread() < unplugged)
     wait_until_accurate(graph, ros, poses, truths)
-    through_tf = ros.pose_of_transform(ros.transforms(tf, "odom")[-1]).compose(ros.pose_of(odometry[-1]))
-    assert through_tf[:2] == pytest.approx(ros.pose_of(truths[-1])[:2], abs=1.0)
+
+    def through_tf():
+        return ros.pose_of_transform(ros.transforms(tf, "odom")[-1]).compose(ros.pose_of(odometry[-1]))
+
+    graph.wait_for("the same through tf", lambda: odometry and ros.is_near(truths, through_tf()[:2], 1.0))
 
 
 def test_all_nodes_follow_the_simulators_clock(graph, ros, tmp_path):

@@ -29,22 +29,20 @@ def test_best_effort_inputs_give_a_pose_a_transform_and_a_latched_amcl_pose(grap
     graph.wait_for("a pose", lambda: ros.is_near(filtered, robot.position, 0.1) and tf)
     robot.has_wheels = False
     graph.wait_for_status("ekf_node: odometry topic", Level.WARN, "nothing has come on /odom")
+    latched = graph.listen(topics.AMCL_POSE, qos=LATCHED)
+
+    def all_are_of_one_odometry_message():
+        t, post_dated = seconds(filtered[-1].header.stamp), seconds(tf[-1].transforms[0].header.stamp)
+        return latched and latched[-1].header == filtered[-1].header and abs(post_dated - t - 30) < 1e-5
+
+    graph.wait_for("the last pose on each topic", all_are_of_one_odometry_message)
     last, transform = filtered[-1], ros.transforms(tf, "odom")[-1]
-    assert (last.header.frame_id, last.child_frame_id, transform.header.frame_id) == (
-        "map",
-        "base_link",
-        "map",
-    )
-    assert last.header.stamp == robot.odometry.header.stamp
+    assert last.header.frame_id == transform.header.frame_id == "map" and last.child_frame_id == "base_link"
+    assert last.header.stamp in robot.stamps and last.pose == latched[-1].pose
     assert last.twist.twist.angular.z == 0
     assert 0 < last.pose.covariance[0] < 0.1 and last.pose.covariance[35] > 1  # at rest, no heading is known
-    assert seconds(transform.header.stamp) - seconds(last.header.stamp) == pytest.approx(30, abs=1e-5)
     through_tf = ros.pose_of_transform(transform).compose(ros.pose_of(robot.odometry))
     assert through_tf.to(ros.pose_of(last)) == pytest.approx((0, 0, 0), abs=1e-6)
-
-    latched = graph.listen(topics.AMCL_POSE, qos=LATCHED)
-    graph.wait_for_more(latched, 1)
-    assert latched[0].header == last.header and latched[0].pose == last.pose
 
 
 def test_a_start_pose_comes_from_parameters_or_initialpose_and_a_bad_one_is_refused(graph, ros, tmp_path):
@@ -52,7 +50,7 @@ def test_a_start_pose_comes_from_parameters_or_initialpose_and_a_bad_one_is_refu
     ros.ParkedRobot(graph).anchors = []
     start = {"set_initial_pose": True, "initial_pose.x": 4, "initial_pose.y": 5.5, "initial_pose.yaw": 1}
     graph.start("ekf_node", site=write_site(tmp_path), **start)
-    graph.wait_for("a pose", lambda: filtered and publisher.get_subscription_count())
+    graph.wait_for("a pose", lambda: filtered)
     assert ros.pose_of(filtered[-1]) == pytest.approx((4, 5.5, 1), abs=0.01)
 
     message = publisher.msg_type()
@@ -76,14 +74,16 @@ def test_rviz_gets_anchors_path_ellipse_and_verdicts(graph, ros, tmp_path):
     anchors = graph.listen(topics.ANCHORS, qos=LATCHED)
     markers, path = graph.listen(topics.MARKERS), graph.listen(topics.PATH)
 
-    def ray_ends(group):
-        shapes = markers[-1].markers if markers else []
-        return {(p.x, p.y, p.z) for shape in shapes if shape.ns == group for p in shape.points[1::2]}
+    def ray_ends(drawing, group):
+        return {(p.x, p.y, p.z) for shape in drawing.markers if shape.ns == group for p in shape.points[1::2]}
 
-    graph.wait_for("a ray to every anchor", lambda: anchors and path and ray_ends("used") == set(POSITIONS))
+    def has_drawn(rejected):
+        wanted = set(POSITIONS) - rejected, rejected
+        return any((ray_ends(one, "used"), ray_ends(one, "rejected")) == wanted for one in markers)
+
+    graph.wait_for("a ray to every anchor", lambda: anchors and path and has_drawn(rejected=set()))
     robot.errors = {HEX_IDS[2]: 3.0}
-    graph.wait_for("a rejection", lambda: ray_ends("rejected") == {POSITIONS[2]})
-    assert ray_ends("used") == set(POSITIONS) - {POSITIONS[2]}
+    graph.wait_for("a rejection", lambda: has_drawn(rejected={POSITIONS[2]}))
     assert [shape.text for shape in anchors[0].markers if shape.ns == "labels"] == HEX_IDS
     assert ros.is_near(path[-1].poses, robot.position, 0.2)
     (ellipse,) = (shape for shape in markers[-1].markers if shape.ns == "ellipse")
@@ -127,6 +127,7 @@ def test_without_odometry_a_timer_gives_the_pose_and_map_to_base(graph, ros, tmp
     graph.start("ekf_node", site=write_site(tmp_path, robot="{motion: constant_velocity}"))
     graph.wait_for("a pose", lambda: ros.is_near(filtered, robot.position, 0.1) and tf)
     graph.wait_for_more(filtered, 20)
+    graph.wait_for_more(tf, 20)
     assert all(round(message.header.stamp.nanosec, -3) % 20_000_000 == 0 for message in filtered)
     assert math.dist(ros.pose_of_transform(ros.transforms(tf, "base_link")[-1])[:2], robot.position) < 0.2
     assert not ros.transforms(tf, "odom")

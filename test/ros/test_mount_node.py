@@ -51,6 +51,7 @@ class Client:
         self._graph, self._type, self.feedback = graph, Sweep, []
         self._client = ActionClient(graph.node, Sweep, f"{namespace}/{mount_topics.sweep_action(mount)}")
         graph.wait_for("the action", self._client.server_is_ready)
+        graph.meet(f"{namespace}/mount_node")
         assert all(getattr(Sweep.Result, outcome.name) == outcome for outcome in Outcome)
 
     def send(self, **goal):
@@ -61,6 +62,12 @@ class Client:
         self._graph.wait_for("the goal's receipt", accepted.done)
         self.handle = accepted.result()
         return self.handle.get_result_async()
+
+    def begin(self, **goal):
+        """Send a goal and wait until it runs, which comes after its receipt."""
+        result = self.send(**goal)
+        self._graph.wait_for("feedback", lambda: self.feedback)
+        return result
 
     def ending(self, future):
         self._graph.wait_for("the result", future.done)
@@ -80,20 +87,24 @@ def test_goals_move_the_servos_and_sigterm_stops_them(graph, ros, tmp_path):
         process = graph.start("mount_node", site=site, mount="head")
         graph.wait_for_status("mount_node: mount head", Level.OK)
         client = Client(graph, "head")
+        graph.wait_for("the answer for a time before the first angle", lambda: paired)
         assert paired == [None]
 
         sweep = client.send(axes=["pan", "tilt"], start=[-0.3, 0.0], end=[0.4, 0.2], passes=3)
         assert client.ending(sweep) == (SUCCEEDED, Outcome.DONE) and client.result.passes == 3
         assert {(note.sweeping, note.passes) for note in client.feedback} >= {(True, 1), (True, 2)}
         assert bus.positions(time.monotonic()) == pytest.approx({"pan": 0.4, "tilt": 0.2}, abs=0.02)
-        follower.pair(graph.node.now(), AntennaPose(0.25, 0.0), paired.append)
-        graph.wait_for("the antenna's pose", lambda: len(paired) == 2)
-        assert paired[1][:5] == pytest.approx((0.326, 0.095, 0.450, 0.4, 0.2), abs=0.02)
+        arrived = graph.node.now()
+        graph.node.every(0.1, lambda: follower.pair(graph.node.now(), AntennaPose(0.25, 0.0), paired.append))
+        graph.wait_for(
+            "its pose", lambda: paired[-1] and ros.since(ros.transforms(tf, "head_mount"), arrived)
+        )
+        assert paired[-1][:5] == pytest.approx((0.326, 0.095, 0.450, 0.4, 0.2), abs=0.02)
         turn = ros.transforms(tf, "head_mount")[-1].transform.rotation
         assert (turn.x, turn.y, turn.z, turn.w) == pytest.approx((-0.020, 0.098, 0.198, 0.975), abs=0.01)
 
         endless = {"axes": ["pan"], "end": [-1.5], "speeds": [0.1], "passes": 0}
-        first, refused = client.send(**endless), client.send(axes=["pan"], end=[2.0])
+        first, refused = client.begin(**endless), client.send(axes=["pan"], end=[2.0])
         assert client.ending(refused) == (ABORTED, Outcome.REFUSED) and "limits" in client.result.message
         assert client.ending(client.send(axes=["pan"])) == (ABORTED, Outcome.REFUSED) and not first.done()
         second = client.send(**endless)
@@ -101,14 +112,14 @@ def test_goals_move_the_servos_and_sigterm_stops_them(graph, ros, tmp_path):
         client.handle.cancel_goal_async()
         assert client.ending(second) == (CANCELED, Outcome.CANCELLED)
 
-        unplugged = client.send(**endless)
+        unplugged = client.begin(**endless)
         port.unplug()
         assert client.ending(unplugged) == (ABORTED, Outcome.FAULT)
         graph.wait_for_status("mount_node: mount head", Level.WARN)
         port.plug()
         graph.wait_for_status("mount_node: mount head", Level.OK)
 
-        last = client.send(**endless)
+        last = client.begin(**endless)
         graph.wait_for("motion", lambda: bus.shafts["pan"].velocity < -50)
         process.terminate()
         assert client.ending(last) == (ABORTED, Outcome.FAULT) and graph.wait_for_exit(process) == 0
@@ -125,10 +136,13 @@ class StandInController:
 
         self._node, self._state, self.commanded = graph.node, JointState(name=["wheel", "spindle"]), [0.5]
         if interface == "forward":
-            self._heard = graph.listen(Topic("turner/commands", "std_msgs/msg/Float64MultiArray"), namespace)
+            commands = Topic("turner/commands", "std_msgs/msg/Float64MultiArray")
         else:
-            trajectory = Topic("turner/joint_trajectory", "trajectory_msgs/msg/JointTrajectory")
-            self._heard = graph.listen(trajectory, namespace)
+            commands = Topic("turner/joint_trajectory", "trajectory_msgs/msg/JointTrajectory")
+        self._heard = graph.listen(commands, namespace)
+        # The first set point answers the first state, and is not sent again.
+        graph.wait_for("the commands", lambda: graph.node.count_publishers(f"{namespace}/{commands.name}"))
+        graph.meet(f"{namespace}/mount_node")
         self._publisher = graph.advertise(Topic("joint_states", mount_topics.JOINT_STATE), namespace)
         graph.node.every(0.03, self._tick)
 
@@ -157,6 +171,7 @@ def test_a_ros2_control_rotor_sweeps_in_its_namespace_until_a_goal_comes(graph, 
     assert wrap(controller.commanded[-1]) == pytest.approx(-1.0, abs=0.02)
     steps = [abs(b - a) for a, b in pairwise(controller.commanded)]
     assert steps[0] < 0.1 and max(steps) < 1.0
+    graph.wait_for("a transform", lambda: tf)
     assert ros.transforms(tf, "r1/rotor_mount")[-1].header.frame_id == "r1/base_link"
 
 

@@ -16,9 +16,6 @@ from support.ros_sites import HEX_IDS, write_site
 
 pytestmark = pytest.mark.ros
 
-BEATS = topics.DIAGNOSTICS._replace(name="diagnostics")
-"""Comes once a second in every state, so it tells that the node has had time to speak."""
-
 
 def state(graph):
     from lifecycle_msgs.srv import GetState
@@ -45,12 +42,19 @@ def publish_static(graph, parent, child, *pose):
     link.header.frame_id = parent
     set_point(link.transform.translation, *pose)
     publisher.publish(publisher.msg_type(transforms=[link]))
+    return publisher
+
+
+def is_delivered(publisher):
+    from rclpy.duration import Duration
+
+    return publisher.get_subscription_count() and publisher.wait_for_all_acked(Duration(seconds=0.01))
 
 
 def test_a_manager_takes_it_through_every_state_and_it_speaks_only_while_active(graph, ros, tmp_path):
     outputs = [graph.listen(one) for one in (topics.FILTERED, topics.TF, topics.AMCL_POSE, topics.MARKERS)]
     outputs.append(graph.listen(topics.PATH))
-    beats, robot = graph.listen(BEATS), ros.ParkedRobot(graph)
+    beats, robot = graph.listen(topics.DIAGNOSTICS._replace(name="diagnostics")), ros.ParkedRobot(graph)
     node = graph.start("ekf_node", site=write_site(tmp_path), autostart=False)
     assert state(graph) == "unconfigured"
     assert not change(graph, "ACTIVATE")
@@ -64,10 +68,13 @@ def test_a_manager_takes_it_through_every_state_and_it_speaks_only_while_active(
     graph.wait_for_status("ekf_node: lifecycle", Level.OK)
     assert change(graph, "DEACTIVATE")
     graph.wait_for_status("ekf_node: lifecycle", Level.WARN)
-    graph.wait_for_more(beats, 1)
-    counts = list(map(len, outputs))
-    graph.wait_for_more(beats, 2)
-    assert list(map(len, outputs)) == counts
+
+    def is_silent():
+        counts = list(map(len, outputs))
+        graph.wait_for_more(beats, 3)  # they come once a second in every state
+        return list(map(len, outputs)) == counts
+
+    graph.wait_for("silence, after what was on its way", is_silent)
 
     assert change(graph, "CLEANUP") and change(graph, "UNCONFIGURED_SHUTDOWN") and state(graph) == "finalized"
     node.terminate()
@@ -85,13 +92,12 @@ def test_it_starts_itself_survives_a_manager_and_can_be_told_to_forget_its_pose(
     assert "set autostart to false" in graph.log(node)
     graph.wait_for("the site's start", lambda: ros.is_near(filtered, (8, 6), 0.01))
 
-    graph.call(Empty, f"/{topics.RELOCATE}", Empty.Request())
+    graph.call(Empty, f"/{topics.RELOCATE}", Empty.Request(), node="/ekf_node")
+    forgotten = graph.node.now()
     graph.wait_for_status("ekf_node: pose", Level.WARN, "no pose")
-    graph.wait_for_more(graph.listen(BEATS), 1)
-    filtered.clear()
     robot.anchors = HEX_IDS
-    graph.wait_for("a pose", lambda: filtered)
-    assert ros.is_near(filtered[:1], robot.position, 0.3)
+    graph.wait_for("a pose", lambda: ros.since(filtered, forgotten))
+    assert ros.is_near(ros.since(filtered, forgotten)[:1], robot.position, 0.3)
 
 
 def test_the_handler_of_set_initial_pose_passes_the_pose_on_and_answers():
@@ -105,29 +111,29 @@ def test_the_handler_of_set_initial_pose_passes_the_pose_on_and_answers():
 def test_map_to_odom_is_of_the_odometrys_time_and_post_dated(graph, ros, tmp_path):
     from localization_nodes.messages import set_pose, stamp_at
 
-    filtered, tf, wheels = (
-        graph.listen(topics.FILTERED),
-        graph.listen(topics.TF),
-        graph.advertise(topics.ODOM),
-    )
-    sent, start = {}, round(graph.node.now()) - 3  # so the stamps are not the node's time
+    filtered, tf = graph.listen(topics.FILTERED), graph.listen(topics.TF)
+    wheels, sent = graph.advertise(topics.ODOM), {}
+    start = round(graph.node.now()) - 3  # so the stamps are not the node's time
+    period = 3 / 64  # exact in a stamp, and no divisor of the tolerance
 
     def drive():
-        step, message = len(sent), wheels.msg_type()
-        message.header.stamp = stamp_at(start + step / 16)
-        sent[step] = pose = Pose2(5 + math.sin(step / 50), 1 - math.cos(step / 50), step / 50)
+        t, turned, message = start + len(sent) * period, len(sent) / 50, wheels.msg_type()
+        message.header.stamp = stamp_at(t)
+        sent[t] = pose = Pose2(5 + math.sin(turned), 1 - math.cos(turned), turned)
         set_pose(message.pose.pose, pose.x, pose.y, 0.0, pose.yaw)
         wheels.publish(message)
 
-    graph.node.every(1 / 16, drive)
+    def pairs():
+        """Each pose with the transform that is stamped one second after it."""
+        transforms = {seconds(one.header.stamp) - 1.0: one for one in ros.transforms(tf, "odom")}
+        poses = {seconds(one.header.stamp): one for one in filtered}
+        return {t: (poses[t], transforms[t]) for t in poses.keys() & transforms.keys()}
+
+    graph.node.every(period, drive)
     graph.start("ekf_node", site=write_site(tmp_path, robot="{initial_pose: [2, 3, 1]}"))
-    graph.wait_for("poses", lambda: len(filtered) > 10 and len(tf) > 10)
-    graph.wait_for_more(filtered, 15)
-    graph.wait_for_more(tf, 10)
-    transforms = {seconds(one.header.stamp): one for one in ros.transforms(tf, "odom")}
-    for pose in filtered[10:20]:
-        t = seconds(pose.header.stamp)
-        through_tf = ros.pose_of_transform(transforms[t + 1.0]).compose(sent[round((t - start) * 16)])
+    graph.wait_for("poses with their transforms", lambda: len(pairs()) >= 20)
+    for t, (pose, transform) in pairs().items():
+        through_tf = ros.pose_of_transform(transform).compose(sent[t])
         assert through_tf.to(ros.pose_of(pose)) == pytest.approx((0, 0, 0), abs=1e-6)
 
 
@@ -135,11 +141,18 @@ def test_the_antenna_is_found_through_static_transforms_and_a_loose_frame_is_nam
     site = write_site(tmp_path, robot="{initial_pose: [3, 2, 0]}")
     site.write_text("".join(line for line in site.read_text().splitlines(True) if "antenna" not in line))
     filtered, robot = graph.listen(topics.FILTERED), ros.ParkedRobot(graph)
-    robot.antenna, robot.frame = (0.8, 0.0, 0.5), "uwb"
-    publish_static(graph, "mast", "uwb", 0.0, 0.0, 0.5)
-    publish_static(graph, "base_link", "mast", 0.8, 0.0, 0.0)
+    robot.anchors, robot.antenna, robot.frame = [], (0.8, 0.0, 0.5), "uwb"
+    links = [
+        publish_static(graph, "mast", "uwb", 0.0, 0.0, 0.5),
+        publish_static(graph, "base_link", "mast", 0.8, 0.0, 0.0),
+    ]
     graph.start("ekf_node", site=site)
-    graph.wait_for("four seconds of poses", lambda: len(filtered) > 80)
+    graph.wait_for("the links to arrive", lambda: filtered and all(map(is_delivered, links)))
+    robot.anchors = HEX_IDS
+    graph.wait_for(
+        "ranges to be used", lambda: filtered[-1].pose.covariance[0] < filtered[0].pose.covariance[0] / 2
+    )
+    graph.wait_for_more(filtered, 40)
     assert ros.is_near(filtered, (3, 2), 0.1)
 
     robot.frame = "typo"

@@ -57,6 +57,7 @@ def test_the_ekf_node_follows_a_walker(graph, ros, tmp_path):
     imu, compass = graph.advertise(IMU), graph.advertise(MAGNETIC_FIELD)
     graph.start("ekf_node", site=tmp_path / "site.yaml")
     graph.wait_for("the node", lambda: imu.get_subscription_count() and compass.get_subscription_count())
+    graph.meet("/ekf_node")  # each sample is sent once
     graph.wait_for_status("ekf_node: imu topic", Level.WARN, "nothing has come")
     samples, start = iter(walk.samples), graph.node.now()
 

@@ -2,15 +2,41 @@
 
 import os
 import signal
+from contextlib import ExitStack
 
+import numpy as np
 import pytest
 
+from antenna_mount import dynamixel_codec
+from antenna_mount.settings import read_mounts
 from localization_core.findings import Level
+from localization_nodes.node_list import SIMULATOR_READY, Options, nodes_for
+from localization_tools.emulators import make_emulator
+from localization_tools.emulators.mount import make_mount_emulator
+from localization_tools.emulators.port import EmulatedPort
+from localization_tools.emulators.rfid.m100 import M100Emulator
+from localization_tools.emulators.ublox import UbloxEmulator
+from pose_fusion import load_site
 from support.ros_sites import write_site
+from uwb_tdoa.settings import read_settings
 
 pytestmark = pytest.mark.ros
 
 NODES = ("ekf_node", "uwb_node", "uwb_fix_node", "simulator_node")
+
+BESIDE_UWB = """
+mounts:
+  head:
+    device: {type: dynamixel, port: FOLDER/head}
+    axes: {pan: {id: 1, limits: [-1.5, 1.5], max_speed: 0.2}}
+    sweep: {pan: {}}
+rfid:
+  readers: {front: {device: {type: m100, port: FOLDER/front, region: eu, round_time: 0.5, duty_cycle: 1}}}
+imes: {device: {type: ublox, port: FOLDER/imes}}
+active_rfid: {readers: {door: [0, 0, 1]}}
+"""
+
+either_signal = pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda one: one.name)
 
 
 def test_a_bad_site_ends_each_node_with_status_2_and_file_line_and_remedy(graph, tmp_path):
@@ -44,13 +70,39 @@ def test_the_simulator_replaces_no_file(graph, tmp_path):
     assert (tmp_path / "tag").read_text() == "precious"
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
-def test_a_signal_ends_everything_in_good_order(graph, tmp_path, number):
+@either_signal
+def test_a_signal_ends_every_kind_of_node_with_its_device_quiet(graph, start, tmp_path, number):
+    file = write_site(tmp_path, "type: dwm3001_uci")
+    file.write_text(file.read_text() + BESIDE_UWB.replace("FOLDER", str(tmp_path)))
+    site = load_site(file)
+    uwb = site.root.section("uwb")
+    tag = make_emulator(uwb.section("device"), read_settings(uwb), lambda _: {}, np.random.default_rng(0))
+    bus = make_mount_emulator(read_mounts(site.root.section("mounts"))["head"])
+    reader, shaft = M100Emulator(lambda *_: []), bus.shafts["pan"]
+    devices = {"tag": tag, "head": bus.power_up(), "front": reader, "imes": UbloxEmulator(lambda _: [])}
+    with ExitStack() as ports:
+        for name, device in devices.items():
+            ports.enter_context(EmulatedPort(tmp_path / name, lambda device=device: device))
+        nodes = {spec.name: start(spec) for spec in nodes_for(site, Options(uwb_fix=True))}
+        assert len(nodes) == 8
+        graph.wait_for("all nodes", lambda: {name.split(":")[0] for name in graph.statuses} >= set(nodes))
+        graph.wait_for("work", lambda: tag.measuring and reader.transmitting and abs(shaft.velocity) > 50)
+        # In turn, so that none has to share the computer with the others' exits in its time for stopping.
+        for name, process in nodes.items():
+            process.send_signal(number)
+            assert graph.wait_for_exit(process) == 0, name
+    assert not tag.measuring and not reader.transmitting
+    servo = bus.servos[1]
+    assert servo[dynamixel_codec.WATCHDOG] == 0  # so it was the node that stopped it
+    assert servo[dynamixel_codec.GOAL_POSITION] == pytest.approx(shaft.counts, abs=10)
+
+
+@either_signal
+def test_a_signal_ends_run_with_all_its_nodes_and_the_simulator_with_its_ports(graph, tmp_path, number):
     site = write_site(tmp_path, "type: dwm3001_uci")
     simulator = graph.start("simulator_node", site=site)
-    run = graph.indoor_loc("run", site, "--uwb-fix")
-    for status in ("uwb_node: uwb device", "uwb_fix_node: uwb fix"):
-        graph.wait_for_status(status, Level.OK)
+    run = graph.indoor_loc("run", site)
+    graph.wait_for_status("uwb_node: uwb device", Level.OK)
     graph.wait_for("the EKF", lambda: "ekf_node: pose" in graph.statuses)
 
     # A terminal sends Ctrl-C to the whole group; a service manager may send SIGTERM to the parent alone.
@@ -60,4 +112,4 @@ def test_a_signal_ends_everything_in_good_order(graph, tmp_path, number):
         os.killpg(run.pid, 0)
     simulator.send_signal(number)
     assert graph.wait_for_exit(simulator) == 0
-    assert not (tmp_path / "tag").is_symlink()
+    assert SIMULATOR_READY in graph.log(simulator) and not (tmp_path / "tag").is_symlink()

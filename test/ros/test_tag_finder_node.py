@@ -86,6 +86,8 @@ def powers_of(graph):
 
 
 def test_a_goal_finds_the_tag_or_is_cancelled_and_the_map_survives_a_restart(graph, ros, start, tmp_path):
+    from localization_nodes.base import LATCHED
+
     (tmp_path / "site.yaml").write_text(SITE.replace("port: ", f"port: {tmp_path}/"))
     site, robot, radio = load_site(tmp_path / "site.yaml"), Robot(graph, ros), RfidRadio({TAG: PLACE}, seed=1)
     mount = read_mounts(site.root.section("mounts"))["head"]
@@ -102,14 +104,15 @@ def test_a_goal_finds_the_tag_or_is_cancelled_and_the_map_survives_a_restart(gra
         graph.wait_for_status("r1/mount_head: mount head", Level.OK)
         graph.wait_for_status("r1/tag_finder_node: tag map", Level.WARN, "heading is unknown")
         graph.wait_for("the action", robot.client.server_is_ready)
+        graph.meet("/r1/tag_finder_node")
         refused = robot.result(robot.send(tag=TAG)[1])
         assert refused.outcome == Outcome.REFUSED and "heading" in refused.reason
         robot.yaw_variance = 1e-4
         graph.wait_for_status("r1/tag_finder_node: tag map", Level.OK, "mapped: 1")
 
-        assert graph.set_parameter("/r1/rfid_front", "powers", [25.0])
+        assert graph.set_parameter("/r1/rfid_front", "powers", [25.0]) and powers_of(graph) == [25]
         handle, slow = robot.send(tag=TAG, method="boundary")
-        graph.wait_for("a sweep", lambda: robot.feedback and robot.feedback[-1].rounds)
+        graph.wait_for("a sweep", lambda: any(note.rounds for note in robot.feedback))
         assert powers_of(graph) == [27] and "still running" in robot.result(robot.send(tag="AB")[1]).reason
         handle.cancel_goal_async()
         assert robot.result(slow).outcome == Outcome.CANCELLED and powers_of(graph) == [25]
@@ -122,14 +125,14 @@ def test_a_goal_finds_the_tag_or_is_cancelled_and_the_map_survives_a_restart(gra
 
         robot.feedback.clear()
         _, cut_short = robot.send(tag=TAG)
-        graph.wait_for("a sweep", lambda: robot.feedback and robot.feedback[-1].activity == "sweeping pan")
+        graph.wait_for("a sweep", lambda: any(note.activity == "sweeping pan" for note in robot.feedback))
         finder.terminate()
         assert "ending" in robot.result(cut_short).reason and graph.wait_for_exit(finder) == 0
-        assert powers_of(graph) == [25]
+        graph.wait_for("the reader's own powers", lambda: powers_of(graph) == [25])
     saved = load_tag_map(tmp_path / "maps" / "tags.json")[TAG].position
     assert math.dist(saved[:2], PLACE[:2]) < 0.3
 
-    drawn = graph.listen(topics.TAGS, "/r1")
+    drawn = graph.listen(topics.TAGS, "/r1", LATCHED)
     start(specs[0])
     graph.wait_for("the reloaded map's markers", lambda: drawn)
     (dot,) = drawn[0].markers[0].points

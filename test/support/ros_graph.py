@@ -1,4 +1,9 @@
-"""Real node processes, and a node in the test's own process that talks to them over DDS."""
+"""Real node processes, and a node in the test's own process that talks to them over DDS.
+
+Each side of a connection discovers the other in its own time, and topics keep no order among each other. So
+a test repeats what it sends, or calls `Graph.meet` before anything is sent only once, and it waits for what
+it expects of one topic instead of inferring that from another.
+"""
 
 import math
 import os
@@ -9,7 +14,7 @@ import time
 from contextlib import suppress
 
 import pytest
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.srv import ListParameters, SetParameters
 from rclpy.parameter import Parameter
 
 from localization_core.geometry import Pose2
@@ -25,6 +30,11 @@ from uwb_tdoa.measurements import Range, RangeRound
 DEADLINE = 180.0
 """Seconds; reached only by a test that fails."""
 
+_ASK_AGAIN = 1.0
+"""Seconds after which an answer is taken to have been dropped."""
+
+_CRASHES = (1, -signal.SIGABRT, -signal.SIGSEGV)
+
 MODULES = {"simulator_node": "localization_tools.simulator.live"}
 
 
@@ -33,7 +43,7 @@ class Graph:
 
     def __init__(self, node, folder):
         self.node, self._folder = node, folder
-        self._logs = {}
+        self._logs, self._clients = {}, {}
         self.statuses = {}
         """The newest (level, message) of each diagnostic, by name."""
         diagnostics = topics.DIAGNOSTICS
@@ -43,15 +53,15 @@ class Graph:
         words = ["--ros-args", "-r", f"__ns:=/{namespace}", *ros_arguments]
         for key, value in parameters.items():
             words += ["-p", f"{key}:={value}"]
-        return self._python(MODULES.get(name, f"localization_nodes.{name}"), *words)
+        return self.python("-m", MODULES.get(name, f"localization_nodes.{name}"), *words)
 
     def indoor_loc(self, *words):
-        return self._python("localization_tools", *words)
+        return self.python("-m", "localization_tools", *words)
 
-    def _python(self, module, *words):
+    def python(self, *words):
         log = self._folder / f"{len(self._logs)}.log"
         with log.open("w") as file:
-            command = [sys.executable, "-m", module, *map(str, words)]
+            command = [sys.executable, *map(str, words)]
             process = subprocess.Popen(command, stdout=file, stderr=file, start_new_session=True)
         self._logs[process] = log
         return process
@@ -80,14 +90,33 @@ class Graph:
         return self.node.advertise(topic._replace(name=f"{namespace}/{topic.name}"), qos)
 
     def wait_for(self, what, condition):
+        """The condition need hold only for a moment: it is not looked at again."""
         end = time.monotonic() + DEADLINE
-        spin_until(self.node, lambda: condition() or self._crashed() or time.monotonic() > end)
-        if not condition():
-            logs = "\n".join(map(self.log, self._logs))
-            pytest.fail(f"waited in vain for {what}\n{self.statuses}\n{logs}", pytrace=False)
 
-    def _crashed(self):
-        return any(process.poll() == 1 for process in self._logs)
+        def holds():
+            hopeless = time.monotonic() > end or any(one.poll() in _CRASHES for one in self._logs)
+            if condition():
+                return True
+            if hopeless:
+                logs = "\n".join(map(self.log, self._logs))
+                pytest.fail(f"waited in vain for {what}\n{self.statuses}\n{logs}", pytrace=False)
+            return False
+
+        spin_until(self.node, holds)
+
+    def meet(self, name):
+        """Wait until the node `name` is running and has discovered all that the test has made so far.
+
+        DDS announces a process's endpoints in order, so an answer to a new client vouches for the older ones.
+        """
+        client, asked = self.node.create_client(ListParameters, f"{name}/list_parameters"), {}
+
+        def answered():
+            if client.service_is_ready() and time.monotonic() > max(asked, default=0.0) + _ASK_AGAIN:
+                asked[time.monotonic()] = client.call_async(ListParameters.Request())
+            return any(answer.done() for answer in asked.values())
+
+        self.wait_for(f"the node {name}", answered)
 
     def wait_for_more(self, heard, count):
         wanted = len(heard) + count
@@ -105,10 +134,13 @@ class Graph:
         assert "Traceback" not in self.log(process)
         return process.returncode
 
-    def call(self, service, name, request):
-        client = self.node.create_client(service, name)
-        self.wait_for(name, client.service_is_ready)
-        future = client.call_async(request)
+    def call(self, service, name, request, node=None):
+        """`node` is the server, unless the service's name begins with it."""
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(service, name)
+            self.wait_for(name, self._clients[name].service_is_ready)
+            self.meet(node or name.rpartition("/")[0])
+        future = self._clients[name].call_async(request)
         self.wait_for(f"the answer of {name}", future.done)
         return future.result()
 
@@ -130,27 +162,34 @@ class ParkedRobot:
         set_pose(self.odometry.pose.pose, 100.0, 50.0, 0.0, 1.0)
         self.has_wheels, self.anchors, self.errors, self.clock_offset = True, HEX_IDS, {}, 0.0
         self.antenna, self.frame = (0.0, 0.0, ANTENNA_HEIGHT), ""
+        self.radio_lag, self.stamps = 0.0, []
         self._wheels = graph.advertise(topics.ODOM, namespace, qos)
         self._radio = graph.advertise(topics.UWB_RANGES, namespace, qos)
         graph.node.every(0.05, self._publish)
 
     def _publish(self):
-        stamp = stamp_at(self._node.now() + self.clock_offset)
+        t = self._node.now() + self.clock_offset
         if self.anchors:
             antenna = [a + b for a, b in zip((*self.position, 0.0), self.antenna, strict=True)]
             places = dict(zip(HEX_IDS, POSITIONS, strict=True))
             ranges = (Range(a, math.dist(antenna, places[a]) + self.errors.get(a, 0.0)) for a in self.anchors)
             message = TO_MESSAGE[RangeRound][1](RangeRound(0.0, tuple(ranges)))
-            message.header.stamp, message.header.frame_id = stamp, self.frame
+            message.header.stamp, message.header.frame_id = stamp_at(t - self.radio_lag), self.frame
             self._radio.publish(message)
         if self.has_wheels:
-            self.odometry.header.stamp = stamp
+            self.odometry.header.stamp = stamp_at(t)
+            self.stamps.append(self.odometry.header.stamp)
             self._wheels.publish(self.odometry)
 
 
 def pose_of(message):
     pose = getattr(message.pose, "pose", message.pose)
     return Pose2(pose.position.x, pose.position.y, yaw_of(pose.orientation))
+
+
+def since(heard, t):
+    """The messages stamped after `t`, so none that was on its way by then."""
+    return [message for message in heard if seconds(message.header.stamp) > t]
 
 
 def is_near(heard, position, metres):
