@@ -2,8 +2,9 @@
 
 import codecs
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
 from typing import TextIO
 
@@ -37,6 +38,15 @@ def read_text(path: Path, max_bytes: int) -> str:
     if "\0" in text.rstrip("\0"):  # zeros at the very end are what a power cut leaves
         raise InputError("is binary, or UTF-16 without a byte-order mark", "save it as UTF-8", file=path)
     return text.rstrip("\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def refuse_replacing(inputs: Iterable[Path | None], outputs: Iterable[Path]) -> None:
+    """Refuse outputs of which one is an input, by whatever path or link."""
+    for path, out in product(filter(None, inputs), outputs):
+        with suppress(OSError):  # what is not there cannot be lost
+            if path.samefile(os.path.realpath(out)):
+                problem = "is an input, and an output would replace it"
+                raise InputError(problem, "choose another --out", file=path)
 
 
 def refuse_existing(out: Path | None) -> None:

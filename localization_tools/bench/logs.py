@@ -67,7 +67,7 @@ def measure(path: Path, outcome: Outcome | None = None) -> Figures:
     site = site_of(path)
     if not (path / TRUTH_FILE).is_file():
         raise InputError(f"has no {TRUTH_FILE}", "add one to have it scored", file=path)
-    truth, recording = read_positions(path / TRUTH_FILE), open_recording(path)
+    truth, recording = read_positions(path / TRUTH_FILE), open_recording(path, site=site)
     outcome = outcome or run_through(site, watched(recording), smooth=True)
     if not outcome.estimates:
         raise no_pose.explain(recording, site, outcome)

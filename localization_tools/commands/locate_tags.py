@@ -10,9 +10,9 @@ from pathlib import Path
 from tqdm import tqdm
 
 from localization_core.errors import InputError
-from localization_core.files import write_atomically
+from localization_core.files import refuse_replacing, write_atomically
 from localization_core.site import read_site
-from localization_tools.logs.table import write_table
+from localization_tools.logs.tag_places import FOUND_COLUMNS, FOUND_TAGS_FILE, write_found_tags
 from localization_tools.logs.tag_reads import read_tag_reads
 from rfid_localization.finding.looks import Look, NotLocatedError, TagEstimate
 from rfid_localization.finding.methods import DEFAULT_METHOD, METHODS
@@ -20,11 +20,11 @@ from rfid_localization.read_model import ReadModel, read_model
 from rfid_localization.tag_map import TagMap
 from rfid_localization.tag_map_file import MappedTag, load_tag_map, save_tag_map
 
-TAGS, TAG_MAP, SUMMARY = "tags.csv", "tag_map.json", "tags_summary.json"
+TAGS, TAG_MAP, SUMMARY = FOUND_TAGS_FILE, "tag_map.json", "tags_summary.json"
 OUTPUT_VERSION = 1
 """Of the table. The summary states it, because a line above a CSV header would trip other readers."""
 
-COLUMNS = ("tag", "x", "y", "z", "var_x", "cov_xy", "var_y", "var_z", "reads")
+COLUMNS = FOUND_COLUMNS
 
 MAX_FILE_VIEWS = 8192
 """Four times what the robot keeps, so that most files are weighed whole."""
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
     add = parser.add_argument
     add("reads", type=Path, metavar="READS.csv", help="tag,x,y,yaw and any of rssi,z,pitch,power,spacing,t")
-    add("--out", type=Path, required=True, metavar="DIR", help=f"the folder for {TAGS}")
+    add("--out", type=Path, required=True, metavar="DIR", help=f"the folder for {TAGS}: {','.join(COLUMNS)}")
     add("--method", choices=METHODS, default=DEFAULT_METHOD, metavar="NAME", help="one of: %(choices)s")
     add("--site", type=Path, metavar="FILE", help="a site file whose rfid.model replaces the defaults")
 
@@ -42,10 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Locate every tag that answered, and name those that the method cannot place."""
     reads = args.reads / "tag_reads.csv" if args.reads.is_dir() else args.reads
-    outputs = {(args.out / name).resolve() for name in (TAGS, TAG_MAP, SUMMARY)}
-    for path in filter(None, (reads, args.site)):
-        if path.resolve() in outputs:
-            raise InputError("is an input, and an output would replace it", "choose another --out", file=path)
+    refuse_replacing((reads, args.site), (args.out / name for name in (TAGS, TAG_MAP, SUMMARY)))
     _refuse_foreign_map(args.out)
     model = _model(args.site)
     warnings: list[str] = []
@@ -60,26 +57,25 @@ def run(args: argparse.Namespace) -> int:
         print(f"indoor-loc: {warning}", file=sys.stderr)
     if not found:
         raise InputError(f"does not suit the method {args.method}", "leave out --method", file=reads)
-    write_table(args.out / TAGS, COLUMNS, (_row(tag, found[tag]) for tag in sorted(found)))
-    mapped = {
-        t: MappedTag(e.position, e.covariance, e.reads) for t, e in found.items() if e.covariance is not None
-    }
-    if mapped:
-        save_tag_map(args.out / TAG_MAP, mapped)
-    else:
-        (args.out / TAG_MAP).unlink(missing_ok=True)  # an earlier run's would contradict the table
-    with write_atomically(args.out / SUMMARY) as file:
-        summary = {
-            "version": OUTPUT_VERSION,
-            "method": args.method,
-            "located": len(found),
-            "not_located": failed,
-        }
-        file.write(json.dumps(summary, indent=2) + "\n")
+    _write(args.out, args.method, found, failed)
     print(
         f"Located {len(found)} of {len(found) + len(failed)} tags from {len(looks)} rounds: {args.out / TAGS}"
     )
     return 0
+
+
+def _write(out: Path, method: str, found: dict[str, TagEstimate], failed: dict[str, str]) -> None:
+    write_found_tags(out, found)
+    mapped = {
+        t: MappedTag(e.position, e.covariance, e.reads) for t, e in found.items() if e.covariance is not None
+    }
+    if mapped:
+        save_tag_map(out / TAG_MAP, mapped)
+    else:
+        (out / TAG_MAP).unlink(missing_ok=True)  # an earlier run's would contradict the table
+    summary = {"version": OUTPUT_VERSION, "method": method, "located": len(found), "not_located": failed}
+    with write_atomically(out / SUMMARY) as file:
+        file.write(json.dumps(summary, indent=2) + "\n")
 
 
 def _refuse_foreign_map(out: Path) -> None:
@@ -127,9 +123,3 @@ def _by(method: str, looks: Sequence[Look], model: ReadModel) -> _Results:
         except NotLocatedError as error:
             failed[tag] = str(error)
     return found, failed
-
-
-def _row(tag: str, estimate: TagEstimate) -> list[float | str]:
-    covariance = estimate.covariance
-    doubts = [""] * 4 if covariance is None else covariance[(0, 0, 1, 2), (0, 1, 1, 2)].tolist()
-    return [tag, *estimate.position, *doubts, estimate.reads]

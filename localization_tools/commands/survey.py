@@ -5,12 +5,14 @@ from itertools import count
 from pathlib import Path
 
 from localization_core.errors import InputError
-from localization_core.files import write_atomically
+from localization_core.files import refuse_replacing, write_atomically
 from localization_tools.logs import open_recording
+from localization_tools.logs.folder import VERSION_FILE
 from localization_tools.replay.job import site_of
 from pose_fusion import load_site
 
-SUFFIXES = (".yaml", ".yml")
+_YAML = (".yaml", ".yml")
+_RECORDED_YAML = (VERSION_FILE, "metadata.yaml")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     site = load_site(args.site) if args.site else site_of(args.log)
     out = args.out or _unused_name(site.path)
     _check_destination(out, site.path, args.log)
-    recording = open_recording(args.log, args.topic, args.namespace)
+    recording = open_recording(args.log, args.topic, args.namespace, site=site)
     survey = job.survey_recording(recording, site)
     print("\n".join(wording.table(survey)))
     print("In metres; +- is one standard deviation.\n")
@@ -48,16 +50,9 @@ def _unused_name(site: Path) -> Path:
 
 
 def _check_destination(out: Path, site: Path, log: Path) -> None:
-    """Refuse before any time is spent."""
+    """Refuse before any time is spent. In the log's folder, only another site file may be replaced."""
     if out.is_dir():
-        raise InputError(
-            "is a folder", f"give --out a file's name, such as {out / 'surveyed.yaml'}", file=out
-        )
-    if not out.exists():
-        return
-    in_log = log.resolve() in (out.resolve(), out.resolve().parent, out.parent.resolve())
-    is_recorded = in_log and (out.suffix not in SUFFIXES or out.name == "metadata.yaml")
-    if is_recorded or out.samefile(site):
-        raise InputError(
-            "is an input, and the new site file would replace it", "choose another --out", file=out
-        )
+        remedy = f"give --out a file's name, such as {out / 'surveyed.yaml'}"
+        raise InputError("is a folder", remedy, file=out)
+    recorded = [file for file in log.glob("*") if file.suffix not in _YAML or file.name in _RECORDED_YAML]
+    refuse_replacing((site, log, *recorded), [out])

@@ -2,8 +2,8 @@
 
 import struct
 from collections import Counter
-from collections.abc import Sequence
-from io import BytesIO
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +27,11 @@ from localization_nodes.topics import (
     TF_STATIC,
 )
 from localization_tools.logs.message_types import OUR_PREFIX, ros1_types, ros2_types
-from localization_tools.logs.salvage import Stored, unzstd
+from localization_tools.logs.salvage import Stored, unzstd_at_most
 from localization_tools.logs.storage import read_stored
+
+MAX_MESSAGE_BYTES = 2**22
+"""Ten times an RFID round with as many tags as a driver lets through."""
 
 _ODOMETRY, _POSE = ODOM.type, INITIAL_POSE.type
 _MAP_FRAME, _BASE_FRAME = "map", "base_link"
@@ -38,30 +41,23 @@ _FRAME_ID_AT = 12
 
 
 def read_bag(
-    path: Path,
-    topics: Sequence[str],
-    namespace: str,
-    warnings: list[str],
-    *,
-    imu: bool = False,
-    gps: bool = False,
-    site: Site | None = None,
+    path: Path, topics: Sequence[str], namespace: str, warnings: list[str], site: Site | None
 ) -> tuple[list[Measurement], list[str]]:
     """The measurements in the order of recording, and the topics that held them."""
-    wanted = {IMU.type: imu, MAGNETIC_FIELD.type: imu, SATELLITE_FIX.type: gps}
-    types = [name for name in FROM_MESSAGE if wanted.get(name, True)]
-    everything = read_stored(path, [*types, TF_STATIC.type] if site else types, warnings)
+    everything = read_stored(path, _wanted_types(site), warnings)
     stored = [record for record in everything if record.msgtype != TF_STATIC.type]
     named = {_absolute(topic) for topic in topics}
     chosen = _choose(path, stored, named, _absolute(namespace).rstrip("/") + "/")
-    antennas = _antenna_frames(path, everything, chosen, site) if site else None
+    for topic in sorted(chosen):
+        _refuse_newer(path, topic, (record for record in stored if _absolute(record.topic) == topic))
+    antennas = _antenna_frames(everything, chosen, site) if site else None
     measurements = []
     left_out: Counter[str] = Counter()
     for record in stored:
         topic = _absolute(record.topic)
         if topic not in chosen:
             continue
-        message = _decode(path, record)
+        message = _decode(record)
         if message is None:
             left_out[f"messages on {topic} that are no valid {record.msgtype}"] += 1
         elif record.msgtype == _POSE and topic not in named and _frame(message) not in ("", _MAP_FRAME):
@@ -74,16 +70,28 @@ def read_bag(
     return measurements, sorted(chosen)
 
 
-def _antenna_frames(path: Path, stored: Sequence[Stored], chosen: set[str], site: Site) -> AntennaFrames:
+def _wanted_types(site: Site | None) -> set[str]:
+    """Many robots record several IMUs or satellite receivers, and few sites use them."""
+    walks = site is not None and site.robot.motion == "steps"
+    wanted = dict.fromkeys(FROM_MESSAGE, True) | {
+        IMU.type: walks,
+        MAGNETIC_FIELD.type: walks,
+        SATELLITE_FIX.type: site is not None and "datum" in site.root.section("imes"),
+        TF_STATIC.type: site is not None,
+    }
+    return {msgtype for msgtype, is_wanted in wanted.items() if is_wanted}
+
+
+def _antenna_frames(stored: Sequence[Stored], chosen: set[str], site: Site) -> AntennaFrames:
     """From the static transforms in or above the inputs' namespace. The odometry names the base's frame."""
-    wheels = (_decode(path, r) for r in stored if r.msgtype == _ODOMETRY and _absolute(r.topic) in chosen)
+    wheels = (_decode(r) for r in stored if r.msgtype == _ODOMETRY and _absolute(r.topic) in chosen)
     base = next((message.child_frame_id.lstrip("/") for message in wheels if message is not None), "")
     frames = AntennaFrames(site, base or _BASE_FRAME)
     static = [record for record in stored if _absolute(record.topic).endswith(f"/{TF_STATIC.name}")]
     for record in sorted(static, key=lambda one: len(one.topic)):  # a robot's own links overrule shared ones
         prefix = _absolute(record.topic).removesuffix(TF_STATIC.name)
         is_ours = record.msgtype == TF_STATIC.type and any(topic.startswith(prefix) for topic in chosen)
-        if is_ours and (message := _decode(path, record)) is not None:
+        if is_ours and (message := _decode(record)) is not None:
             frames.add(message)
     return frames
 
@@ -98,7 +106,7 @@ def _choose(path: Path, stored: Sequence[Stored], named: set[str], prefix: str) 
     for msgtype in FROM_MESSAGE:
         fitting = {topic: record for topic, record in samples.items() if record.msgtype == msgtype}
         asked = sorted(named & fitting.keys())
-        inputs = asked or sorted(t for t in fitting if t.startswith(prefix) and _is_input(path, fitting[t]))
+        inputs = asked or sorted(t for t in fitting if t.startswith(prefix) and _is_input(fitting[t]))
         # Rounds from two topics add up, but two odometries would contradict each other.
         if len(inputs) > 1 and (not asked or msgtype in (_ODOMETRY, IMU.type)):
             problem = f"has {msgtype} on several topics: {', '.join(inputs)}"
@@ -108,40 +116,52 @@ def _choose(path: Path, stored: Sequence[Stored], named: set[str], prefix: str) 
     return chosen
 
 
-def _is_input(path: Path, record: Stored) -> bool:
+def _is_input(record: Stored) -> bool:
     """A localizer's results have the types of its inputs. They go by other names, or are in the map."""
     topic = _absolute(record.topic)
     if record.msgtype == _POSE:
         return topic.endswith(f"/{INITIAL_POSE.name}")
     if record.msgtype == _ODOMETRY:
-        message = _decode(path, record)
+        message = _decode(record)
         in_map = message is not None and _frame(message).rpartition("/")[2] == _MAP_FRAME
         return not (in_map or topic.endswith(f"/{FILTERED.name}"))
     return not topic.endswith((f"/{BROADCAST_FIX.name}", FLEET_MEETINGS.name))
 
 
-def _decode(path: Path, record: Stored) -> Any:
-    """The message, or None if the bytes are not one."""
-    data = record.data
+def _decode(record: Stored) -> Any:
+    """The message, or None if the bytes are not one that this release reads."""
+    data = _unpacked(record)
+    if len(data) > MAX_MESSAGE_BYTES or _version(record.msgtype, data) > MESSAGE_VERSION:
+        return None
     try:
         if record.ros1:
             return ros1_types().deserialize_ros1(data, record.msgtype)
-        if data.startswith(_ZSTD_MAGIC):  # recorded with --compression-mode message
-            data = b"".join(unzstd(BytesIO(data)))
-        if record.msgtype.startswith(OUR_PREFIX) and (version := _version(data)) > MESSAGE_VERSION:
-            problem = (
-                f"has format version {version} on {record.topic}, but this release reads {MESSAGE_VERSION}"
-            )
-            raise InputError(problem, "upgrade indoor_localization", file=path)
         return ros2_types().deserialize_cdr(data, record.msgtype)
     except (SerdeError, struct.error, AssertionError, LookupError, ValueError):
         return None
 
 
-def _version(cdr: bytes) -> int:
-    """Our messages begin with a header and a version. A newer one's other fields may not decode at all."""
-    (length,) = struct.unpack_from("<I" if cdr[1] & 1 else ">I", cdr, _FRAME_ID_AT)
-    return int(cdr[_FRAME_ID_AT + 4 + length])
+def _unpacked(record: Stored) -> bytes:
+    """Of a bag that was recorded with `--compression-mode message`."""
+    is_packed = record.data.startswith(_ZSTD_MAGIC) and not record.ros1
+    return unzstd_at_most(record.data, MAX_MESSAGE_BYTES) if is_packed else record.data
+
+
+def _version(msgtype: str, cdr: bytes) -> int:
+    """Our messages begin with a header and a version, whatever follows. Others, and scraps, give 0."""
+    if msgtype.startswith(OUR_PREFIX):
+        with suppress(struct.error, IndexError):
+            (length,) = struct.unpack_from("<I" if cdr[1] & 1 else ">I", cdr, _FRAME_ID_AT)
+            return cdr[_FRAME_ID_AT + 4 + length]
+    return 0
+
+
+def _refuse_newer(path: Path, topic: str, records: Iterable[Stored]) -> None:
+    """Only if all of a topic's messages are: a few are more likely damaged, and are left out."""
+    versions = (_version(record.msgtype, _unpacked(record)) for record in records)
+    if (version := next(versions)) > MESSAGE_VERSION and all(later > MESSAGE_VERSION for later in versions):
+        problem = f"has format version {version} on {topic}, but this release reads {MESSAGE_VERSION}"
+        raise InputError(problem, "upgrade indoor_localization", file=path)
 
 
 def _frame(message: Any) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from localization_tools.logs.table import Columns, Table, read_columns
+from localization_tools.logs.table import Columns, Table, given, read_columns
 from pose_fusion.encounters.measurements import Encounter
 
 NAME = "encounters.csv"
@@ -20,8 +20,7 @@ def read(path: Path, warnings: list[str]) -> Table:
 
 def from_table(table: Table) -> Iterable[Encounter]:
     """A row without a range is mere nearness."""
-    ranges = (None if math.isnan(value) else value for value in table["range"])
-    return map(Encounter, table["t"], table["peer"], ranges)
+    return map(Encounter, table["t"], table["peer"], map(given, table["range"]))
 
 
 def to_rows(met: Encounter) -> list[tuple[float | str, ...]]:

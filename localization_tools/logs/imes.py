@@ -9,7 +9,7 @@ from typing import Any
 
 from imes_localization.measurements import Broadcast, Epoch, SatelliteFix, Signal
 from localization_core.errors import InputError
-from localization_tools.logs.table import Columns, Table, read_columns, read_table
+from localization_tools.logs.table import Columns, Table, given, read_columns, read_table
 
 ONLY_RECEIVER = "-"
 """Stands for the receiver that has no name."""
@@ -73,7 +73,7 @@ def read_fix_table(path: Path, warnings: list[str]) -> Table:
 def fixes(table: Table) -> Iterator[SatelliteFix]:
     """One for each row."""
     for t, latitude, longitude, altitude, sigma in zip(*(table[name] for name in FIX_COLUMNS), strict=True):
-        yield SatelliteFix(t, latitude, longitude, _given(altitude), _given(sigma))
+        yield SatelliteFix(t, latitude, longitude, given(altitude), given(sigma))
 
 
 def fix_rows(fix: SatelliteFix) -> list[tuple[float | str, ...]]:
@@ -90,18 +90,14 @@ def _cells(values: dict[str, Any], columns: Columns) -> tuple[float | str, ...]:
     return tuple("" if value is None else int(value) if isinstance(value, bool) else value for value in row)
 
 
-def _given(value: float) -> float | None:
-    return None if math.isnan(value) else value
-
-
 def _signal(row: dict[str, Any]) -> Signal:
     said: dict[str, Any] = {name: row[name] for name in _SAID if not math.isnan(row[name])}
     said |= {name: int(row[name]) for name in _CODES if not math.isnan(row[name])}
     return Signal(
         prn=int(row["prn"]),
-        cn0=_given(row["cn0"]),
-        phase=_given(row["phase"]),
+        cn0=given(row["cn0"]),
+        phase=given(row["phase"]),
         slip=row["slip"] > 0,
-        doppler=_given(row["doppler"]),
+        doppler=given(row["doppler"]),
         broadcast=Broadcast(**said | {"boundary": row["boundary"] > 0}) if said else None,
     )

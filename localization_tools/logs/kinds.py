@@ -32,7 +32,7 @@ class FileKind:
     """Gets the rows sorted by time."""
     to_rows: Callable[[Any], Iterable[tuple[float | str, ...]]]
     read: Callable[[Path, list[str]], Table] | None = None
-    """For a file in which some of the columns are optional."""
+    """For a file with optional columns, or with checks of its own."""
 
 
 def _runs(keys: ArrayLike) -> Iterator[tuple[int, int]]:
@@ -91,7 +91,9 @@ FILE_KINDS = (  # at equal times, earlier kinds go first: a pose includes the ra
     ),
     FileKind("imes.csv", imes.EPOCH_COLUMNS, Epoch, imes.epochs, imes.epoch_rows, imes.read_epoch_table),
     FileKind("gps.csv", imes.FIX_COLUMNS, SatelliteFix, imes.fixes, imes.fix_rows, imes.read_fix_table),
-    FileKind(inventory.NAME, inventory.COLUMNS, Inventory, inventory.from_table, inventory.to_rows),
+    FileKind(
+        inventory.NAME, inventory.COLUMNS, Inventory, inventory.from_table, inventory.to_rows, inventory.read
+    ),
     FileKind(rssi.NAME, rssi.COLUMNS, TagLevel, rssi.from_table, rssi.to_rows),
     FileKind(
         encounters.NAME,

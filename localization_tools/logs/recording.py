@@ -37,19 +37,13 @@ class Recording:
 
 
 def open_recording(
-    path: Path | str,
-    topics: Sequence[str] = (),
-    namespace: str = "",
-    *,
-    imu: bool = False,
-    gps: bool = False,
-    site: Site | None = None,
+    path: Path | str, topics: Sequence[str] = (), namespace: str = "", *, site: Site | None = None
 ) -> Recording:
     """Read a log folder or a bag.
 
-    Of a bag, `topics` are read and, for each other type, the one topic under `namespace` that fits. Its IMU
-    and its satellite fixes are read only if asked for: many robots record several, and few sites use them.
-    With `site`, the antennas that it does not place are looked up in the bag's static transforms.
+    Of a bag, `topics` are read and, for each other type, the one topic under `namespace` that fits. Give the
+    `site` to get what its nodes would have got: the IMU and the satellite fixes if it uses them, and from the
+    static transforms the antennas that it does not place.
     """
     path = Path(path)
     check_recording(path)
@@ -60,7 +54,7 @@ def open_recording(
         return Recording(path, False, *read_log(path, warnings), warnings)
     from localization_tools.logs.bag import read_bag
 
-    found = read_bag(path, topics, namespace, warnings, imu=imu, gps=gps, site=site)
+    found = read_bag(path, topics, namespace, warnings, site)
     return Recording(path, True, *found, warnings)
 
 

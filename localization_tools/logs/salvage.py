@@ -1,4 +1,4 @@
-"""Reads a bag's file from the front until it stops making sense.
+"""Reads a bag's file from the front, past damaged chunks, until it stops making sense.
 
 A recorder that loses power leaves no index, and rosbags refuses such a file as a whole.
 """
@@ -15,7 +15,7 @@ from typing import BinaryIO, NamedTuple
 from localization_tools.logs import sqlite_pages
 
 _MAX_RECORD = 2**28
-"""Bytes. Far above a chunk of camera images; a longer record is a corrupt length."""
+"""Bytes, packed or unpacked. Far above a chunk of camera images; a longer record is a corrupt length."""
 
 _BLOCK = 2**16
 _DAMAGE = (struct.error, LookupError, ValueError, EOFError, OSError, RuntimeError, OverflowError)
@@ -39,7 +39,7 @@ class Stored(NamedTuple):
 
 
 def unzstd(source: BinaryIO) -> Iterator[bytes]:
-    """As much of a Zstandard stream as is intact."""
+    """As much of a Zstandard stream as is intact, in small blocks however far it unpacks."""
     if sys.version_info >= (3, 14):
         from compression import zstd
     else:
@@ -47,19 +47,32 @@ def unzstd(source: BinaryIO) -> Iterator[bytes]:
 
     decompressor = zstd.ZstdDecompressor()
     with suppress(zstd.ZstdError):
-        while not decompressor.eof and (block := source.read(_BLOCK)):
-            yield decompressor.decompress(block)
+        while not decompressor.eof:
+            block = source.read(_BLOCK) if decompressor.needs_input else b""
+            if decompressor.needs_input and not block:
+                return
+            yield decompressor.decompress(block, _BLOCK)
+
+
+def unzstd_at_most(packed: bytes, limit: int) -> bytes:
+    """Stops unpacking within a block of `limit`."""
+    unpacked = bytearray()
+    for block in unzstd(BytesIO(packed)):
+        unpacked += block
+        if len(unpacked) > limit:
+            break
+    return bytes(unpacked)
 
 
 def _unpack(chunk: bytes, compression: str) -> BinaryIO:
     if compression == "zstd":
-        chunk = b"".join(unzstd(BytesIO(chunk)))
+        chunk = unzstd_at_most(chunk, _MAX_RECORD)
     elif compression == "bz2":
-        chunk = bz2.BZ2Decompressor().decompress(chunk)
+        chunk = bz2.BZ2Decompressor().decompress(chunk, _MAX_RECORD)
     elif compression == "lz4":
         from lz4.frame import LZ4FrameDecompressor  # type: ignore[import-untyped]
 
-        chunk = LZ4FrameDecompressor().decompress(chunk)
+        chunk = LZ4FrameDecompressor().decompress(chunk, _MAX_RECORD)
     return BytesIO(chunk)
 
 
@@ -77,8 +90,9 @@ def _mcap_records(source: BinaryIO) -> Iterator[tuple[int, BinaryIO]]:
         record = BytesIO(_sized(source, "<Q", whole=opcode[0] != _MCAP_CHUNK))
         if opcode[0] == _MCAP_CHUNK:
             record.seek(struct.calcsize("<QQQI"))  # two times, the unpacked size, a checksum
-            compression = _sized(record, "<I").decode()
-            yield from _mcap_records(_unpack(_sized(record, "<Q", whole=False), compression))
+            with suppress(*_DAMAGE):  # the next chunk may be sound
+                compression = _sized(record, "<I").decode()
+                yield from _mcap_records(_unpack(_sized(record, "<Q", whole=False), compression))
         else:
             yield opcode[0], record
 
@@ -97,7 +111,8 @@ def _scan_mcap(path: Path) -> Iterator[Stored]:
                 channels[channel] = (_sized(record, "<I").decode(), schemas.get(schema, ""))
             elif opcode == _MCAP_MESSAGE:
                 channel, _, time_ns, _ = struct.unpack("<HIQQ", record.read(22))
-                yield Stored(*channels[channel], time_ns, record.read())
+                if channel in channels:
+                    yield Stored(*channels[channel], time_ns, record.read())
 
 
 def _ros1_fields(header: bytes) -> dict[bytes, bytes]:
@@ -114,7 +129,8 @@ def _ros1_records(source: BinaryIO) -> Iterator[tuple[dict[bytes, bytes], bytes]
         fields = _ros1_fields(_sized(source, "<I"))
         data = _sized(source, "<I", whole=fields[b"op"] != _ROS1_CHUNK)
         if fields[b"op"] == _ROS1_CHUNK:
-            yield from _ros1_records(_unpack(data, fields[b"compression"].decode()))
+            with suppress(*_DAMAGE):  # the next chunk may be sound
+                yield from _ros1_records(_unpack(data, fields[b"compression"].decode()))
         else:
             yield fields, data
 
@@ -127,7 +143,7 @@ def _scan_ros1(path: Path) -> Iterator[Stored]:
             if fields[b"op"] == _ROS1_CONNECTION:
                 msgtype = _ros1_fields(data)[b"type"].decode().replace("/", "/msg/")
                 connections[fields[b"conn"]] = (fields[b"topic"].decode(), msgtype)
-            elif fields[b"op"] == _ROS1_MESSAGE:
+            elif fields[b"op"] == _ROS1_MESSAGE and fields[b"conn"] in connections:
                 seconds, nanoseconds = struct.unpack("<II", fields[b"time"])
                 yield Stored(*connections[fields[b"conn"]], seconds * 10**9 + nanoseconds, data, ros1=True)
 

@@ -6,6 +6,7 @@ nothing, although the rows are still there.
 
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from io import BytesIO
 from typing import BinaryIO
 
@@ -33,7 +34,8 @@ def rows(file: BinaryIO) -> Iterator[tuple[int, list[Value]]]:
     file.seek(size)  # the first page lists the tables
     while size and len(page := file.read(size)) == size:
         if page[0] == _TABLE_LEAF:
-            yield from _leaf_rows(page)
+            with suppress(struct.error, LookupError, ValueError, OverflowError):  # the next page may be sound
+                yield from _leaf_rows(page)
 
 
 def _leaf_rows(page: bytes) -> Iterator[tuple[int, list[Value]]]:

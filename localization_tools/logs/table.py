@@ -56,6 +56,11 @@ def read_columns(path: Path, required: Columns, optional: Iterable[str], warning
     return read_table(path, required, warnings, dict.fromkeys(optional, float))
 
 
+def given(value: float) -> float | None:
+    """None for a cell that was empty."""
+    return None if math.isnan(value) else value
+
+
 def write_table(path: Path, names: Iterable[str], rows: Iterable[Iterable[float | str]]) -> None:
     """Write atomically, with every digit of each number."""
     with write_atomically(path) as file:
@@ -68,7 +73,7 @@ def write_table(path: Path, names: Iterable[str], rows: Iterable[Iterable[float 
 def _find_header(path: Path, text: str, columns: Columns, optional: Columns) -> _Header:
     known = {**columns, **optional}
     candidates = [
-        _Header(number, delimiter, [cell.strip('#" \t\xa0\ufeff').lower() for cell in line.split(delimiter)])
+        _Header(number, delimiter, [_name(cell, known) for cell in line.split(delimiter)])
         for number, line in enumerate(text.split("\n", _HEADER_SEARCH)[:_HEADER_SEARCH], 1)
         for delimiter in _DELIMITERS
     ]
@@ -81,6 +86,12 @@ def _find_header(path: Path, text: str, columns: Columns, optional: Columns) -> 
             problem = f"has {count} columns named '{name}'" if count else f"has no column '{name}'"
             raise InputError(problem, remedy, file=path, line=header.line)
     return header
+
+
+def _name(cell: str, known: Columns) -> str:
+    """A heading such as "Antenna X" means `antenna_x`."""
+    name = cell.strip('#" \t\xa0\ufeff').lower()
+    return name if name in known else name.replace(" ", "_")
 
 
 def _without_cut_line(path: Path, body: str, header: _Header, warnings: list[str]) -> str:

@@ -1,13 +1,26 @@
-"""`truth_tags.csv`: where tags truly are, to compare with those that a replay finds."""
+"""Where tags were found, in `tags.csv`, and where they truly are, in `truth_tags.csv`."""
 
 from collections.abc import Mapping
 from pathlib import Path
 
 from localization_core.geometry import MAX_COORDINATE, Point
 from localization_tools.logs.table import Columns, read_table, write_table
+from rfid_localization.finding.looks import TagEstimate
+from rfid_localization.tag_map_file import MappedTag
 
-TRUE_TAGS_FILE = "truth_tags.csv"
+FOUND_TAGS_FILE, TRUE_TAGS_FILE = "tags.csv", "truth_tags.csv"
+FOUND_COLUMNS = ("tag", "x", "y", "z", "var_x", "cov_xy", "var_y", "var_z", "reads")
 _COLUMNS: Columns = {"tag": str, "x": float, "y": float}
+
+
+def write_found_tags(folder: Path, tags: Mapping[str, TagEstimate | MappedTag]) -> None:
+    """By id. The variances are empty where the method gives none."""
+    rows: list[list[float | str]] = []
+    for name in sorted(tags):
+        tag = tags[name]
+        doubts = [""] * 4 if tag.covariance is None else tag.covariance[(0, 0, 1, 2), (0, 1, 1, 2)].tolist()
+        rows.append([name, *tag.position, *doubts, tag.reads])
+    write_table(folder / FOUND_TAGS_FILE, FOUND_COLUMNS, rows)
 
 
 def write_true_tags(folder: Path, tags: Mapping[str, Point]) -> None:

@@ -59,7 +59,7 @@ def fleet_outcomes(folder: Path) -> dict[Path, Outcome]:
         with suppress(InputError):  # it is reported when that robot is run alone
             site = site_of(path)
             if read_encounters(site.root):
-                robots[path.name] = site, open_recording(path).measurements
+                robots[path.name] = site, open_recording(path, site=site).measurements
     return {folder / name: outcome for name, outcome in run_together(robots, smooth=True).items()}
 
 

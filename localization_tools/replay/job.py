@@ -51,8 +51,7 @@ def prepare(
     if truth is None and (path / TRUTH_FILE).is_file():
         truth = path / TRUTH_FILE
     outputs.check_destination(out, [site.path, truth] if truth else [site.path])
-    walks, has_datum = site.robot.motion == "steps", "datum" in site.root.section("imes")
-    recording = open_recording(path, topics, namespace, imu=walks, gps=has_datum, site=site)
+    recording = open_recording(path, topics, namespace, site=site)
     warnings = list(recording.warnings)
     true_tags = read_true_tags(path, warnings)
     recording = replace(recording, warnings=warnings)

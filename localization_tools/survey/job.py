@@ -55,13 +55,18 @@ class _Row:
     anchors: tuple[str, ...]
     """The one whose distance counts, then the one whose distance is subtracted, if any."""
     value: float
+    antenna: Point
 
 
 def survey_recording(recording: Recording, site: Site) -> Survey:
     """Raises `InputError` where the recording allows no survey."""
     settings = read_settings(site.root.section("uwb"))
     track = _first_track(recording, site)
-    rows = [r for r in _rows(recording) if track[0].t <= r.t <= track[-1].t and abs(r.value) < MAX_RANGE]
+    rows = [
+        row
+        for row in _rows(recording, settings.antenna)
+        if track[0].t <= row.t <= track[-1].t and abs(row.value) < MAX_RANGE
+    ]
     counts = Counter(anchor for row in rows for anchor in row.anchors)
     heard, rows = _well_heard(list(settings.anchors), rows)
     if not MIN_ANCHORS <= len(heard) <= MAX_ANCHORS:
@@ -69,7 +74,7 @@ def survey_recording(recording: Recording, site: Site) -> Survey:
         remedy = f"record a drive past at least {MIN_ANCHORS} and at most {MAX_ANCHORS} of them"
         raise InputError(problem, remedy, file=recording.path)
     typed, signals = np.array([settings.anchors[anchor] for anchor in heard]), _signals(rows, heard)
-    drive = make_drive(track, make_motion(site), settings.antenna, signals.t)
+    drive = make_drive(track, make_motion(site), np.array([row.antenna for row in rows]), signals.t)
     _check_geometry(recording, drive, signals, typed, settings.sigma)
     found = survey(drive, signals, typed, settings.sigma, free_offsets=_has_separations(site, signals))
     if np.median([anchor.fitting for anchor in found]) < MIN_FITTING:
@@ -91,13 +96,15 @@ def _first_track(recording: Recording, site: Site) -> Sequence[Estimate]:
     return track
 
 
-def _rows(measurements: Iterable[Measurement]) -> Iterator[_Row]:
+def _rows(measurements: Iterable[Measurement], antenna: Point) -> Iterator[_Row]:
+    """A round's own antenna, from a bag's static transforms, goes before the site's, as in the filter."""
     for one in measurements:
         if isinstance(one, RangeRound):
-            yield from (_Row(one.t, (row.anchor,), row.range) for row in one.ranges)
+            yield from (_Row(one.t, (row.anchor,), row.range, one.antenna or antenna) for row in one.ranges)
         elif isinstance(one, DifferenceRound):
-            pairs = (row for row in one.differences if row.anchor_a != row.anchor_b)
-            yield from (_Row(one.t, (row.anchor_b, row.anchor_a), row.difference) for row in pairs)
+            for row in one.differences:
+                if row.anchor_a != row.anchor_b:
+                    yield _Row(one.t, (row.anchor_b, row.anchor_a), row.difference, one.antenna or antenna)
 
 
 def _well_heard(anchors: list[str], rows: list[_Row]) -> tuple[list[str], list[_Row]]:

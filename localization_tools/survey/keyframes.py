@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from localization_core.geometry import Array, Point, Pose2
+from localization_core.geometry import Array, Pose2
 from localization_core.measurements import Odometry
 from pose_fusion import Estimate
 from pose_fusion.motion import POSE, Motion, Move
@@ -20,8 +20,8 @@ _MIN_STEP_SIGMA = 1e-4
 """Metres or radians. Keeps the equations of a robot at rest well conditioned."""
 
 
-def make_drive(track: Sequence[Estimate], motion: Motion, antenna: Point, times: Array) -> Drive:
-    """`track` rises in time, and spans the `times` of the signals."""
+def make_drive(track: Sequence[Estimate], motion: Motion, antennas: Array, times: Array) -> Drive:
+    """`track` rises in time, and spans the `times` of the signals. `antennas` (n, 3) are on the base."""
     t = np.array([estimate.t for estimate in track])
     odometry = [Odometry(e.t, *e.map_from_odom.to(Pose2(e.x, e.y, e.yaw))) for e in track if e.map_from_odom]
     step = max(WHEELED_STEP if odometry else FREE_STEP, (t[-1] - t[0]) / MAX_KEYFRAMES)
@@ -29,13 +29,14 @@ def make_drive(track: Sequence[Estimate], motion: Motion, antenna: Point, times:
     before = np.clip(np.searchsorted(t[keys], times) - 1, 0, len(keys) - 2)
     share = (times - t[keys][before]) / np.diff(t[keys])[before]
 
-    wheels, levers = None, np.tile((0.0, 0.0, antenna[2]), (len(times), 2, 1))
+    wheels, levers = None, np.repeat(antennas[:, None] * (0.0, 0.0, 1.0), 2, axis=1)
     if odometry:
         moves = _moves(odometry, motion)
         wheels = _wheels(moves, keys, motion)
         path = _path(moves)
         at_signal = np.column_stack([np.interp(times, t, column) for column in path.T])
-        place = at_signal[:, 0] + 1j * at_signal[:, 1] + complex(*antenna[:2]) * np.exp(1j * at_signal[:, 2])
+        lever = (antennas[:, 0] + 1j * antennas[:, 1]) * np.exp(1j * at_signal[:, 2])
+        place = at_signal[:, 0] + 1j * at_signal[:, 1] + lever
         ends = path[keys[before[:, None] + (0, 1)]]
         seen = (place[:, None] - ends[..., 0] - 1j * ends[..., 1]) * np.exp(-1j * ends[..., 2])
         levers[..., 0], levers[..., 1] = seen.real, seen.imag

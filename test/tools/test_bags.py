@@ -1,66 +1,35 @@
-"""Writing bags, finding the inputs in them, and reading damaged ones."""
+"""Writing bags, and finding the inputs in them."""
 
 import shutil
 
 import numpy as np
 import pytest
 import yaml
-from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
+from rosbags.rosbag2 import Reader
 
 from localization_core import InitialPose, InputError, Odometry
 from localization_core.site import parse_site
 from localization_tools.logs import open_recording
 from localization_tools.logs.bag_writer import BagWriter
-from localization_tools.logs.message_types import ros2_types
+from support.bag_messages import (
+    ODOMETRY,
+    RANGES,
+    header,
+    make,
+    odometry,
+    pose,
+    ranges,
+    serialized,
+    static,
+    write,
+)
 from uwb_tdoa.measurements import Range, RangeRound
 
-ODOMETRY = "nav_msgs/msg/Odometry"
-POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
-RANGES = "indoor_localization/msg/UwbRanges"
 REAL_BAGS = {  # the storage file, and how many odometry messages it holds
     "husky_ros1.bag": 3952,
     "nav2_turtlebot.mcap": 2639,
     "rosbag2_2025_11_06-16_53_28/rosbag2_2025_11_06-16_53_28_0.db3": 916,
 }
-
-
-def make(name, *fields):
-    return ros2_types().types[name.replace("/", "/msg/")](*fields)
-
-
-def header(t, frame):
-    return make("std_msgs/Header", make("builtin_interfaces/Time", t, 0), frame)
-
-
-def pose_at(x):
-    point, rotation = make("geometry_msgs/Point", x, 0, 0), make("geometry_msgs/Quaternion", 0, 0, 0, 1)
-    return make("geometry_msgs/PoseWithCovariance", make("geometry_msgs/Pose", point, rotation), np.zeros(36))
-
-
-def serialized(message):
-    return message.__msgtype__, bytes(ros2_types().serialize_cdr(message, message.__msgtype__))
-
-
-def odometry(t, x=0.0, frame="odom"):
-    zero = make("geometry_msgs/Vector3", 0, 0, 0)
-    twist = make("geometry_msgs/TwistWithCovariance", make("geometry_msgs/Twist", zero, zero), np.zeros(36))
-    return serialized(make("nav_msgs/Odometry", header(t, frame), "base_link", pose_at(x), twist))
-
-
-def pose(t, x, frame="map"):
-    return serialized(make("geometry_msgs/PoseWithCovarianceStamped", header(t, frame), pose_at(x)))
-
-
-def ranges(t, version=1):
-    row = make("indoor_localization/UwbRange", "0A1B", 2.5, 0.0, 0)
-    return serialized(make("indoor_localization/UwbRanges", header(t, "tag"), version, [row]))
-
-
-def write(path, *messages):
-    with BagWriter(path) as bag:
-        for order, (topic, (msgtype, cdr)) in enumerate(messages):
-            bag.write(topic, msgtype, cdr, 10**18 + order)
-    return path
 
 
 def test_inputs_come_in_recorded_order_with_header_stamps_and_outputs_are_ignored(tmp_path):
@@ -125,15 +94,6 @@ def test_a_written_bag_has_what_a_player_needs(tmp_path):
         BagWriter(bag)
 
 
-@pytest.mark.parametrize("mode", [CompressionMode.FILE, CompressionMode.MESSAGE, CompressionMode.STORAGE])
-def test_compressed_bags_are_read(tmp_path, mode):
-    writer = Writer(tmp_path / "bag", version=9, storage_plugin=StoragePlugin.MCAP)
-    writer.set_compression(mode, CompressionFormat.ZSTD)
-    with writer:
-        writer.write(writer.add_connection("/odom", ODOMETRY, typestore=ros2_types()), 1, odometry(5)[1])
-    assert list(open_recording(tmp_path / "bag")) == [Odometry(5, 0, 0, 0)]
-
-
 def test_the_files_of_a_split_bag_are_read_in_order_without_metadata(tmp_path):
     (folder := tmp_path / "run").mkdir()
     for number in (10, 9):
@@ -169,7 +129,7 @@ def test_real_bags_are_read_whole_and_cut(shared, tmp_path, name):
     assert list(cut) == list(whole)[: len(cut.measurements)]
 
 
-def test_satellite_fixes_are_read_only_if_asked_for_and_never_the_broadcast_position(tmp_path):
+def test_satellite_fixes_are_read_only_for_a_site_with_a_datum_and_never_the_broadcast_position(tmp_path):
     def fix(latitude):
         status = make("sensor_msgs/NavSatStatus", 0, 1)
         return make("sensor_msgs/NavSatFix", header(1, ""), status, latitude, 139.0, 0.0, np.zeros(9), 0)
@@ -177,15 +137,9 @@ def test_satellite_fixes_are_read_only_if_asked_for_and_never_the_broadcast_posi
     with BagWriter(tmp_path / "bag") as writer:
         writer.write("/gps/fix", *serialized(fix(35.0)), 1)
         writer.write("/imes/fix", *serialized(fix(36.0)), 2)
-    assert [one.latitude for one in open_recording(tmp_path / "bag", gps=True)] == [35.0]
-    assert not list(open_recording(tmp_path / "bag"))
-
-
-def static(parent, child, x):
-    shift, turn = make("geometry_msgs/Vector3", x, 0, 0), make("geometry_msgs/Quaternion", 0, 0, 0, 1)
-    transform = make("geometry_msgs/Transform", shift, turn)
-    link = make("geometry_msgs/TransformStamped", header(0, parent), child, transform)
-    return serialized(make("tf2_msgs/TFMessage", [link]))
+    with_datum, without = (parse_site(f"version: 1\nimes: {{{key}}}") for key in ("datum: {}", ""))
+    assert [one.latitude for one in open_recording(tmp_path / "bag", site=with_datum)] == [35.0]
+    assert not list(open_recording(tmp_path / "bag", site=without))
 
 
 def test_an_antenna_that_the_site_leaves_open_comes_from_the_robots_static_transforms(tmp_path):

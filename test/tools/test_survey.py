@@ -16,6 +16,9 @@ from localization_tools.simulator import simulate
 from localization_tools.survey.job import Survey, survey_recording
 from localization_tools.survey.site_text import rewrite
 from localization_tools.survey.wording import sentences, wrong_anchors
+from support import bag_messages
+from support.drives import Drive as PlainDrive
+from support.drives import site_with
 from support.hall import HALL
 from uwb_tdoa.measurements import DifferenceRound
 from uwb_tdoa.settings import read_settings
@@ -113,12 +116,30 @@ def test_the_command_writes_a_new_file_with_the_users_words(tmp_path, monkeypatc
     assert new.text.startswith(RIGHT[: RIGHT.index('"0A1B"')]) and new.text.endswith("3]  # in its box\n")
 
 
-@pytest.mark.parametrize("name", ["site.yaml", "odometry.csv", "."])
+@pytest.mark.parametrize("name", ["site.yaml", "odometry.csv", "log.yaml", "."])
 def test_an_input_is_never_replaced(tmp_path, capsys, name):
     write_log(tmp_path, drive(seconds=1))
     (tmp_path / "site.yaml").write_text(RIGHT)
     assert main(["survey", str(tmp_path), "--out", str(tmp_path / name)]) == 2
     assert "--out" in capsys.readouterr().err
+
+
+def test_an_antenna_from_a_bags_static_transforms_counts_as_one_in_the_site_file(tmp_path, capsys):
+    def recorded(m):
+        if isinstance(m, Odometry):
+            return "/odom", bag_messages.odometry(m.t, m.x, y=m.y, yaw=m.yaw)
+        return "/uwb/ranges", bag_messages.ranges(m.t, measured=[row[:2] for row in m.ranges])
+
+    antenna, tables = (0.8, 0.0, 0.0), []
+    messages = map(recorded, PlainDrive(14, antenna=antenna).measurements)
+    link = bag_messages.static("base_link", "tag", antenna[0])
+    bag = bag_messages.write(tmp_path / "bag", ("/tf_static", link), *messages)
+    placed = site_with(antenna=antenna).text
+    for text in (placed, placed.replace("  antenna:", "  # antenna:")):
+        (bag / "site.yaml").write_text(text)
+        assert main(["survey", str(bag), "--out", str(tmp_path / "new.yaml")]) == 0
+        tables.append(capsys.readouterr().out)
+    assert tables[0] == tables[1]
 
 
 def test_differences_with_the_typed_separation_built_in_are_surveyed():
