@@ -9,8 +9,11 @@ from pose_fusion.results import Learnt
 _CLEAR = 3.0
 """Standard deviations from zero at which a value is more than noise."""
 
+_PER_CENT = ("%", 100.0, 2)
 _SHOWN_AS = {
-    "": ("%", 100.0, 2),
+    "dB": ("dB", 1.0, 1),
+    "uT": ("\N{MICRO SIGN}T", 1.0, 1),
+    "rad": ("\N{DEGREE SIGN}", math.degrees(1.0), 1),
     "rad/m": ("\N{DEGREE SIGN}/m", math.degrees(1.0), 3),
     "rad/s": ("\N{DEGREE SIGN}/min", math.degrees(60.0), 2),
 }
@@ -32,9 +35,10 @@ def section(result: Result) -> Section | None:
 
 
 def _row(learnt: Learnt) -> Row:
-    unit, factor, decimals = _SHOWN_AS.get(learnt.unit, (learnt.unit, 1.0, 3))
-    value = f"{factor * learnt.value:+z.{decimals}f} {unit}"
-    sigma = f"\N{PLUS-MINUS SIGN}{factor * learnt.sigma:.{decimals}f} {unit}"
+    is_scale = learnt.name.endswith("scale")  # other numbers without a unit, such as exponents, are no shares
+    unit, factor, decimals = _PER_CENT if is_scale else _SHOWN_AS.get(learnt.unit, (learnt.unit, 1.0, 3))
+    value = f"{factor * learnt.value:+z.{decimals}f} {unit}".rstrip()
+    sigma = f"\N{PLUS-MINUS SIGN}{factor * learnt.sigma:.{decimals}f} {unit}".rstrip()
     clear = "yes" if abs(learnt.value) > _CLEAR * learnt.sigma else ""
     return Row(
         [learnt.name, str(learnt.source or ""), value, NOTHING if math.isnan(learnt.sigma) else sigma, clear]

@@ -99,10 +99,8 @@ def _most_telling(series: list[Series], suspects: Collection[Source]) -> list[Se
     """The kinds take turns, so that one radio does not crowd out the others."""
     turns: dict[str, Iterator[int]] = defaultdict(count)
     worst_first = sorted(series, key=lambda one: -int((~one.used).sum()))
-    chosen = sorted(worst_first, key=lambda one: (one.source not in suspects, next(turns[one.kind])))[
-        :_PANELS
-    ]
-    return sorted(chosen, key=lambda one: (one.kind, one.source))
+    by_turn = sorted(worst_first, key=lambda one: (one.source not in suspects, next(turns[one.kind])))
+    return sorted(by_turn[:_PANELS], key=lambda one: (one.kind, one.source))
 
 
 def _name(source: Source) -> str:
@@ -111,11 +109,10 @@ def _name(source: Source) -> str:
 
 def _cells(series: Series) -> list[str]:
     centre, spread = series.centre_and_spread()
-    sizes = (
-        [NOTHING] * 2
-        if math.isnan(centre)
-        else [f"{centre:+z.3f} {series.unit}", f"{spread:.3f} {series.unit}"]
-    )
+    decimals = 1 if series.unit == "dB" else 3
+    sizes = [f"{centre:+z.{decimals}f} {series.unit}", f"{spread:.{decimals}f} {series.unit}"]
+    if math.isnan(centre):
+        sizes = [NOTHING] * 2
     return [_name(series.source), series.kind, str(len(series.t)), percent(series.rejected), *sizes]
 
 

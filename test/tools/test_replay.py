@@ -10,6 +10,7 @@ import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -24,7 +25,9 @@ from localization_tools.replay import estimates
 from localization_tools.replay.health import HealthLog
 from localization_tools.replay.run import run_through
 from localization_tools.replay.ticks import Ticker
+from localization_tools.report import calibration
 from localization_tools.simulator import simulate
+from pose_fusion import Learnt
 
 SITE = """\
 version: 1
@@ -258,6 +261,22 @@ def test_the_report_of_a_large_site_without_truth_is_small_and_names_a_stranger(
     page = (tmp_path / "out/report.html").read_text()
     assert "<h2>Uncertainty</h2>" in page and "uwb anchor &lt;b&gt;" in page
     assert page.count("never heard") == 1020 and len(page) < 1e6
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "shown"),
+    [
+        ("wheel scale", "", "+25.00 %"),
+        ("path loss exponent offset", "", "+0.250"),
+        ("north offset", "rad", "+14.3 \N{DEGREE SIGN}"),
+        ("earth field offset", "uT", "+0.2 \N{MICRO SIGN}T"),
+        ("range offset", "m", "+0.250 m"),
+    ],
+)
+def test_what_was_learnt_is_shown_in_units_that_people_use(name, unit, shown):
+    outcome = SimpleNamespace(calibration=[Learnt(name, None, 0.25, 0.1, unit)], residuals=[None])
+    (table,) = calibration.section(SimpleNamespace(outcome=outcome)).tables
+    assert table.rows[0].cells[2] == shown
 
 
 def test_bench_scores_logs_gives_medians_and_lists_what_it_cannot_run(original, tmp_path, capsys):
