@@ -46,7 +46,12 @@ class UwbLayer:
         anchors = positions(self)[:, : 2 if self.height_known else 3]
         apart = anchors - anchors.mean(axis=0)
         thinnest = np.linalg.eigh(apart.T @ apart)[1][:, 0]
-        if np.ptp(apart @ thinnest) < _FLAT * self.sigma:
+        if len(anchors) == 1:
+            remarks.append(
+                "Warning: one anchor gives no position, and does not show how large the floor is. "
+                "For places to put more, give --floor and --add."
+            )
+        elif np.ptp(apart @ thinnest) < _FLAT * self.sigma:
             shape = "line" if self.height_known else "plane"
             remarks.append(
                 f"Warning: the anchors lie in one {shape}, so each position has a mirror image that fits as "

@@ -87,6 +87,11 @@ def test_a_mirror_image_is_warned_of(anchors, robot, shape):
     assert "Warning" not in "".join(summary(plan_of(SQUARE)))
 
 
+def test_a_single_anchor_is_no_line_and_gets_advice():
+    (warning,) = (line for line in summary(plan_of(SQUARE[:1])) if "Warning" in line)
+    assert "one anchor gives no position" in warning and "--floor" in warning
+
+
 def test_the_hull_leaves_out_inner_anchors():
     assert set(map(tuple, hull(np.array([*SQUARE, [5, 5, 0]])))) == {(x, y) for x, y, _ in SQUARE}
 
