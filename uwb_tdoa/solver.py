@@ -21,9 +21,11 @@ RIVAL_DISTANCE = 3.5
 MAX_DILUTION = 25.0
 """Times `sigma`. An error larger than this in any direction means that the geometry gives no position."""
 
+PLAIN_WIDTH = 1e6
+"""A robust loss this wide is plain least squares."""
+
 _CANDIDATES = 3
 _SEARCH_STEPS = 8
-_PLAIN = 1e6  # a loss this wide is plain least squares
 _DISTRUST = 1e6  # times the usual variance, for what is left out
 _PROBE = 2.5  # standard deviations: the edge of the 95 % ellipse
 
@@ -80,7 +82,7 @@ def _refine(equations: Equations, start: Array) -> Solution:
     """Generalized least squares on what agrees with `start`."""
     noise, left_out = _leave_out(equations, start)
     whiten = np.linalg.inv(np.linalg.cholesky(noise))
-    found = minimize(lambda positions: equations.compare(positions, whiten), start[None], width=_PLAIN)
+    found = minimize(lambda positions: equations.compare(positions, whiten), start[None], width=PLAIN_WIDTH)
     position, squares = found.parameters[0], 2 * float(found.cost[0])
 
     # What is left out has next to no weight, so it does not count towards the rank.

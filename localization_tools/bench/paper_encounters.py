@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from localization_core.geometry import Array
 from localization_tools.bench.scene import Row, Scene
+from localization_tools.scoring import CHI_SQUARE_95
 from pose_fusion.encounters import link, rules
 from pose_fusion.encounters.rules import Rule, Split
 
@@ -46,8 +47,6 @@ _BEACONS = np.array([*every_pair(range(5), range(2)), (5, 0)], dtype=float)
 """A ladder of 13 corridors, and a dead end."""
 _JOINED = np.abs(_BEACONS[:, None] - _BEACONS).sum(axis=-1) == 1
 _FIELD_SPACING = 20.0
-_ELLIPSE = 5.991
-"""The squared Mahalanobis distance that holds 95 % in two dimensions."""
 
 
 class Meetings(NamedTuple):
@@ -187,7 +186,7 @@ def simulate(cells: Sequence[tuple[int, int]], seed: int, seconds: int = SECONDS
 
 def _by_cell(cell: Indices, rows: Array) -> Array:
     distance = np.hypot(rows[:, 0], rows[:, 1])
-    sums = [np.bincount(cell, values) for values in (distance, distance**2 > _ELLIPSE * rows[:, 2])]
+    sums = [np.bincount(cell, values) for values in (distance, distance**2 > CHI_SQUARE_95 * rows[:, 2])]
     means: Array = np.transpose(sums) / np.bincount(cell)[:, None]
     return means
 

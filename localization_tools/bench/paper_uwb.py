@@ -16,6 +16,7 @@ from localization_tools.scoring import WARM_UP
 from localization_tools.simulator.chance import chance
 from localization_tools.simulator.uwb import difference_round
 from uwb_tdoa.prefilter import PreFilter
+from uwb_tdoa.solver import PLAIN_WIDTH
 
 Place = tuple[float, float]
 Places = Sequence[Place]
@@ -50,8 +51,6 @@ ANCHOR_OFFSET = 0.1  # metres
 RATE = 25.0  # Hz
 PLACEMENT_FIXES = 250
 
-_PLAIN = 1e6  # a loss this wide is the paper's plain least squares
-
 
 def _arrivals(anchors: Places, tag: Place, seed: int, count: int, offset: float) -> Array:
     """(count, anchors): path lengths with white noise, and a fixed error of deviation `offset` for each."""
@@ -77,7 +76,7 @@ def _papers_method(anchors: Places, arrivals: Array, *, prefilter: bool) -> Arra
         return residuals / SIGMA, (direction[:, 1:] - direction[:, :1]) / SIGMA
 
     starts = np.tile(np.mean(anchors, axis=0), (len(measured), 1))
-    return minimize(problem, starts, width=_PLAIN).parameters
+    return minimize(problem, starts, width=PLAIN_WIDTH).parameters
 
 
 def _default_method(anchors: Places, arrivals: Array) -> Array:
