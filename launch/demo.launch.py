@@ -22,10 +22,11 @@ def _start(context):
     folder = Path(tempfile.mkdtemp(prefix="indoor-loc-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     site, options = stage_site(site, folder / "site.yaml", folder), launching.options(context)
-    drivers = drivers_for(site, options)
-    estimators = [spec for spec in nodes_for(site, options) if spec not in drivers]
-    robot = launching.simulation(simulator_for(site, options), drivers)
-    return [*robot, *launching.actions(context, estimators)]
+    specs = nodes_for(site, options)
+    # The robot does not wait, and an EKF that is told its initial pose must hear it leave from there.
+    later = drivers_for(site, options) if site.robot.initial_pose else specs
+    at_once = launching.actions(context, (spec for spec in specs if spec not in later))
+    return [*launching.simulation(simulator_for(site, options), later), *at_once]
 
 
 def generate_launch_description():

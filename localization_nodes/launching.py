@@ -70,9 +70,9 @@ def actions(context: LaunchContext, specs: Iterable[NodeSpec]) -> list[Action]:
     return [*nodes, _rviz(options(context))] if _flag(context, "rviz") else nodes
 
 
-def simulation(simulator: NodeSpec, drivers: Iterable[NodeSpec]) -> list[Action]:
-    """The simulator, and then the drivers, which would report its ports as missing until it has made them."""
-    first, waiting = _node(simulator), [_node(spec) for spec in drivers]
+def simulation(simulator: NodeSpec, later: Iterable[NodeSpec]) -> list[Action]:
+    """The simulator, and once it is ready the nodes that would report its ports or topics as missing."""
+    first, waiting = _node(simulator), [_node(spec) for spec in later]
 
     def on_output(event: Any) -> list[Action]:
         nonlocal waiting

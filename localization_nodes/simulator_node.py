@@ -18,6 +18,9 @@ from localization_nodes.base import BaseNode
 from localization_nodes.messages import Broadcaster, set_pose, stamp_at
 from localization_nodes.node_list import SIMULATOR_READY
 
+_LAST_WORDS = 0.4
+"""Seconds for which the ports outlast a signal, so that drivers that got it too can end in peace."""
+
 
 class World(Protocol):
     """A robot's run, by the seconds since it began."""
@@ -64,6 +67,7 @@ class SimulatorNode:
         self._truth.header.frame_id = frames.map
         node.resources.callback(self._connect, plugged=False)
         self._connect(plugged=plugged)
+        node.resources.callback(time.sleep, _LAST_WORDS)
         node.add_on_set_parameters_callback(self._on_parameters)
         node.every(1 / rate, self._step)
         node.get_logger().info(SIMULATOR_READY)
