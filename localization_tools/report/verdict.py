@@ -5,6 +5,7 @@ from typing import NamedTuple
 from localization_core.findings import Level
 from localization_tools.replay.result import Result
 from localization_tools.report.parts import metres, percent
+from pose_fusion.walking.compass import CompassObservation
 
 HONEST_SHARE = 0.85
 """Errors are correlated in time, so one run of an honest filter can fall this far short of 95 %."""
@@ -25,8 +26,8 @@ def verdict(result: Result) -> Verdict:
     headline = "Localized, with no warnings"
     if count:
         headline = f"Localized, with {count} warning{'s' if count > 1 else ''} to read"
-    if not result.outcome.residuals:
-        grounds = "No radio measurement corrected the pose, so its error grows with the distance driven."
+    if all(row.kind == CompassObservation.kind for row in result.outcome.residuals):
+        grounds = "No radio measurement corrected the pose, so its error grows with the distance covered."
         return Verdict(max(level, Level.WARN), "Dead reckoning only", grounds)
     if not result.errors:
         grounds = (

@@ -28,6 +28,7 @@ from localization_tools.replay.ticks import Ticker
 from localization_tools.report import calibration
 from localization_tools.simulator import simulate
 from pose_fusion import Learnt
+from support.walks import Walk
 
 SITE = """\
 version: 1
@@ -167,6 +168,14 @@ def test_epoch_times_and_utm_coordinates_keep_their_digits(tmp_path):
     table = read(tmp_path / "out/estimates.csv")
     assert table["t"].tolist() == times and table["x"][-1] == pytest.approx(500000.127, abs=2e-4)
     assert "Dead reckoning only" in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_compass_alone_is_dead_reckoning_too(tmp_path):
+    write_log(tmp_path, Walk(seconds=3).samples)
+    (tmp_path / "site.yaml").write_text("version: 1\nrobot: {motion: steps, initial_pose: [2.0, 1.0]}\n")
+    assert replay(tmp_path, tmp_path / "out") == 0
+    page = (tmp_path / "out/report.html").read_text()
+    assert "compass iron" in page and "Dead reckoning only" in page
 
 
 def test_a_real_bag_gives_dead_reckoning_or_a_reason(shared, tmp_path, capsys):
