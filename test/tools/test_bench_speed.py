@@ -79,3 +79,11 @@ def test_the_real_node_is_measured_over_dds(capsys, monkeypatch, part, units):
     rows = measure(capsys, part)
     assert [row["unit"] for row in rows] == units
     assert rows[-1]["value"] > 10
+
+
+@pytest.mark.ros
+def test_every_node_of_the_demo_is_weighed(capsys):
+    (row,) = measure(capsys, "demo")
+    sizes = {name: float(size) for name, size in map(str.split, row["detail"].split(", "))}
+    assert {"ekf_node", "uwb_node", "imes_node"} < set(sizes)
+    assert row["value"] == pytest.approx(max(sizes.values()), abs=1)

@@ -19,6 +19,7 @@ PARTS: dict[str, Callable[[Path, float], Iterable[Row]]] = {
     "anchors": replays.many_anchors,
     "node": nodes.against_bare_node,
     "memory": nodes.long_shift,
+    "demo": nodes.whole_building,
     "length": replays.ten_times_as_long,
 }
 """Each takes an empty folder and the factor on its durations."""

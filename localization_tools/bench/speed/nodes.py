@@ -1,5 +1,6 @@
-"""The parts that run the real EKF node in a process of its own, fed over DDS."""
+"""The parts that run the real nodes in processes of their own, joined by DDS."""
 
+import importlib
 import os
 import subprocess
 import sys
@@ -11,9 +12,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from localization_core.errors import LocalizationError
 from localization_core.measurements import Odometry
 from localization_tools.bench.speed.drives import HEARD, NOISE, Hall, Wheeled
 from localization_tools.bench.speed.rows import Row, Unavailable
+from localization_tools.bench.speed.usage import cpu_seconds, megabytes, megabytes_of_nodes
 from localization_tools.simulator.private_graph import private_graph
 from pose_fusion import Localizer, load_site
 from uwb_tdoa.measurements import Range, RangeRound
@@ -27,7 +30,9 @@ SHIFT_RATE, SHIFT_HOURS = 1, 8.0
 """The shift's stamps run as fast as the node answers. At a robot's rates that would still take an hour."""
 BATCH = 8
 """Steps sent at once. Their rounds must not be further ahead of the odometry than the filter accepts."""
-FLAT = 1.02
+FLAT, MAX_MEGABYTES = 1.02, 150.0
+DEMO = 120.0
+"""Seconds, in which the demo's robot has met every radio."""
 
 _EKF, _BARE = "localization_nodes.ekf_node", "localization_nodes.speed_probe"
 _Step = tuple[RangeRound, Odometry]
@@ -49,9 +54,9 @@ def against_bare_node(folder: Path, scale: float) -> Iterator[Row]:
     def measure(*command: str) -> _Cost:
         with _running(site, command, steps[0]) as (load, pid):
             load.in_real_time(steps[:settled])
-            before = _cpu_seconds(pid)
+            before = cpu_seconds(pid)
             delays = load.in_real_time(steps[settled:])
-            return _Cost((_cpu_seconds(pid) - before) / seconds, delays, _megabytes(pid))
+            return _Cost((cpu_seconds(pid) - before) / seconds, delays, megabytes(pid))
 
     ekf, bare, lean = measure(_EKF), measure(_BARE), measure(_BARE, "--same-executor")
     rates = f"{seconds:g} s of {RATE} Hz odometry and {RATE} rounds of {HEARD} ranges a second"
@@ -68,7 +73,7 @@ def against_bare_node(folder: Path, scale: float) -> Iterator[Row]:
     usual, slow = 1000 * np.percentile(list(_filter_seconds(site, steps))[settled:], (50, 99))
     detail = f"the median is {usual:.2f} ms; no ROS, and no waiting for a core"
     yield Row("the filter's own CPU time in that, 99th percentile", float(slow), "ms", None, detail)
-    yield Row("memory of the EKF node", ekf.megabytes, "MB", 150.0, "resident, at the end")
+    yield Row("memory of the EKF node", ekf.megabytes, "MB", MAX_MEGABYTES, "resident, at the end")
 
 
 def long_shift(folder: Path, scale: float) -> Iterator[Row]:
@@ -79,12 +84,47 @@ def long_shift(folder: Path, scale: float) -> Iterator[Row]:
         for eighth in range(8):
             part = steps[eighth * len(steps) // 8 : (eighth + 1) * len(steps) // 8]
             poses += load.at_full_speed(part, BATCH)
-            sizes.append(_megabytes(pid))
+            sizes.append(megabytes(pid))
     detail = f"MB after each eighth: {', '.join(f'{size:.1f}' for size in sizes)}"
     what = f"memory of the EKF node after {hours:g} h / after {hours / 8:g} h"
     yield Row(what, sizes[-1] / sizes[0], "x", FLAT, detail)
     detail = f"{poses} poses from {SHIFT_RATE} Hz odometry and rounds, among {len(hall.anchors)} anchors"
-    yield Row("the most of those", max(sizes), "MB", 150.0, detail)
+    yield Row("the most of those", max(sizes), "MB", MAX_MEGABYTES, detail)
+
+
+def whole_building(folder: Path, scale: float) -> Iterator[Row]:
+    """The most resident memory of each node of the demo, which has every kind of driver."""
+    _require_ros()
+    seconds = max(DEMO * scale, 1.0)
+    command = [
+        sys.executable,
+        "-m",
+        "localization_tools",
+        "demo",
+        "--out",
+        folder,
+        "--duration",
+        str(seconds),
+    ]
+    peaks: dict[str, float] = {}
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as demo:
+        while demo.poll() is None:
+            for name, size in megabytes_of_nodes(demo.pid).items():
+                peaks[name] = max(size, peaks.get(name, 0.0))
+            time.sleep(0.5)
+    if demo.returncode:
+        raise LocalizationError("the demo failed; its message is above")
+    detail = ", ".join(f"{name} {size:.0f}" for name, size in sorted(peaks.items()))
+    what = f"memory of the largest node in {seconds:g} s of the demo"
+    yield Row(what, max(peaks.values()), "MB", MAX_MEGABYTES, detail)
+
+
+def _require_ros() -> None:
+    try:
+        importlib.import_module(_BARE)
+    except ImportError as error:
+        remedy = "source the workspace, or run it under scripts/ros-env"
+        raise Unavailable(f"the nodes need ROS 2 and this package's messages ({error}); {remedy}") from error
 
 
 def _steps(drive: Wheeled) -> Iterator[_Step]:
@@ -105,11 +145,9 @@ def _filter_seconds(site: Path, steps: Iterable[_Step]) -> Iterator[float]:
 @contextmanager
 def _running(site: Path, command: Sequence[str], first: _Step) -> Iterator[tuple["Load", int]]:
     """The load and the node's process id, once it answers. No robot hears their graph."""
-    try:
-        from localization_nodes.speed_probe import loading
-    except ImportError as error:
-        remedy = "source the workspace, or run it under scripts/ros-env"
-        raise Unavailable(f"the nodes need ROS 2 and this package's messages ({error}); {remedy}") from error
+    _require_ros()
+    from localization_nodes.speed_probe import loading
+
     arguments = [sys.executable, "-m", *command, "--ros-args", "-p", f"site:={site}", "--log-level", "error"]
     with private_graph(), subprocess.Popen(arguments, stdout=subprocess.DEVNULL) as process:
         try:
@@ -118,13 +156,3 @@ def _running(site: Path, command: Sequence[str], first: _Step) -> Iterator[tuple
                 yield load, process.pid
         finally:
             process.terminate()
-
-
-def _cpu_seconds(pid: int) -> float:
-    """Of all its threads so far."""
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
-
-
-def _megabytes(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
