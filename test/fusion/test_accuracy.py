@@ -8,7 +8,7 @@ import pytest
 
 from localization_core.geometry import Pose2
 from localization_core.observation import Source
-from pose_fusion import Learnt, Localizer
+from pose_fusion import Learnt, Localizer, extras
 from support.drives import ROOM, Drive, feed, said, site_with
 from uwb_tdoa import RangeRound
 
@@ -88,7 +88,7 @@ def test_an_hour_at_rest_leaves_the_covariance_positive_definite():
     assert drive.errors(estimates, 600).max() < 0.25
 
 
-def test_the_state_stays_small_in_a_long_corridor_and_offsets_are_remembered():
+def test_the_state_stays_small_in_a_long_corridor_at_no_loss_and_offsets_are_remembered(monkeypatch):
     anchors = {f"{k}": (3.0 * k, 6.0 * (k % 2), 2.5) for k in range(40)}
     drive = Drive(
         70,
@@ -102,6 +102,11 @@ def test_the_state_stays_small_in_a_long_corridor_and_offsets_are_remembered():
     assert ("range offset", "0") in learnt(localizer)
     assert drive.errors(estimates, 5).max() < 0.3
     assert drive.errors(localizer.smoothed(), 5).mean() < drive.errors(estimates, 5).mean()
+    monkeypatch.setattr(extras, "ROOM", 1000)
+    monkeypatch.setattr(extras, "CAPACITY", 1000)
+    whole, best = drive.run()
+    assert len(whole._timeline.tracker.bank[0].mean) > 80
+    assert drive.errors(estimates, 5) == pytest.approx(drive.errors(best, 5), abs=1e-3)
 
 
 def test_the_smoother_is_better_and_surer_than_the_filter_also_across_a_recovery():
