@@ -1,24 +1,25 @@
 """The files that a replay leaves in its output folder."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from localization_core.errors import InputError
-from localization_core.files import write_atomically
+from localization_core.files import refuse_replacing, write_atomically
 from localization_tools.logs.table import write_table
+from localization_tools.logs.tag_places import FOUND_TAGS_FILE, write_found_tags
 from localization_tools.logs.tum import write_tum
 from localization_tools.replay.result import Result
 from localization_tools.scoring import Track
-from rfid_localization.tag_map_file import MappedTag
 
 OUTPUT_VERSION = 1
 """Of all these files. The summary states it, because a line above a CSV header would trip other readers."""
 
 ESTIMATES, TRAJECTORY, SMOOTHED = "estimates.csv", "trajectory.tum", "smoothed.csv"
-REPORT, PICTURE, SUMMARY, TAGS = "report.html", "track.png", "summary.json", "tags.csv"
+REPORT, PICTURE, SUMMARY = "report.html", "track.png", "summary.json"
+TAGS = FOUND_TAGS_FILE
 _ALL = (SUMMARY, REPORT, PICTURE, SMOOTHED, TRAJECTORY, ESTIMATES)
 
 
@@ -26,15 +27,12 @@ def check_destination(out: Path, inputs: Iterable[Path]) -> None:
     """Refuse, before any time is spent, a folder in which an output would take an input's place."""
     if any(folder.exists() and not folder.is_dir() for folder in (out, *out.parents)):
         raise InputError("cannot be a folder: a file is in its way", "choose another --out", file=out)
-    outputs = {out.resolve() / name for name in (*_ALL, TAGS)}
-    for path in inputs:
-        if outputs & {path.resolve(), path.parent.resolve() / path.name}:
-            raise InputError("is an input, and an output would replace it", "choose another --out", file=path)
+    refuse_replacing(inputs, (out / name for name in (*_ALL, FOUND_TAGS_FILE)))
 
 
 def clear(out: Path) -> None:
     """Remove an earlier run's files, which would pass for this run's."""
-    for name in (TAGS, *_ALL) if _wrote_tags(out) else _ALL:
+    for name in (FOUND_TAGS_FILE, *_ALL) if _wrote_tags(out) else _ALL:
         try:
             (out / name).unlink(missing_ok=True)
         except OSError as error:
@@ -49,7 +47,7 @@ def write(result: Result, out: Path, *, report: bool) -> None:
     if result.smoothed:
         _write_track(out / SMOOTHED, result.smoothed)
     if result.outcome.tags:
-        _write_tags(out / TAGS, result.outcome.tags)
+        write_found_tags(out, result.outcome.tags)
     if report:
         from localization_tools.report.page import render
         from localization_tools.report.track import png
@@ -68,16 +66,6 @@ def _wrote_tags(out: Path) -> bool:
         return bool(json.loads((out / SUMMARY).read_bytes())["tags"])
     except (OSError, ValueError, LookupError, TypeError):
         return False
-
-
-def _write_tags(path: Path, tags: Mapping[str, MappedTag]) -> None:
-    from localization_tools.commands.locate_tags import COLUMNS  # it imports every way of finding tags
-
-    cells = (0, 0, 1, 2), (0, 1, 1, 2)
-    rows: list[list[float | str]] = [
-        [name, *tag.position, *tag.covariance[cells].tolist(), tag.reads] for name, tag in tags.items()
-    ]
-    write_table(path, COLUMNS, rows)
 
 
 def _write_track(path: Path, track: Track) -> None:
