@@ -39,8 +39,9 @@ def test_without_rviz_the_nodes_run_and_the_log_says_so(graph, tmp_path):
     assert "RViz is not installed" in graph.log(process)
 
 
-def test_the_demos_driver_finds_its_port_at_once(graph, tmp_path):
-    process = launch(graph, "demo.launch.py", f"site:={write_site(tmp_path, 'type: dwm3001_uci')}")
+@pytest.mark.parametrize("robot", ["{}", "{initial_pose: [3, 2, 0]}"])
+def test_the_demos_driver_finds_its_port_at_once(graph, tmp_path, robot):
+    process = launch(graph, "demo.launch.py", f"site:={write_site(tmp_path, 'type: dwm3001_uci', robot)}")
     graph.wait_for_status("uwb_node: uwb device", Level.OK)
     graph.wait_for_status("ekf_node: pose", Level.OK)
     assert "missing or unplugged" not in graph.log(process)

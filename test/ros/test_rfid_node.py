@@ -109,3 +109,10 @@ def test_one_of_several_readers_has_to_be_named(graph, site):
     process = graph.start("rfid_node", site=site)
     assert graph.wait_for_exit(process) == 2
     assert "front, floor" in graph.log(process)
+
+
+def test_an_antenna_on_a_mount_is_refused_if_the_site_has_no_mounts(graph, site):
+    site.write_text("version: 1\n" + "".join(site.read_text().partition("rfid:")[1:]))
+    process = graph.start("rfid_node", site=site, reader="front")
+    assert graph.wait_for_exit(process) == 2
+    assert "names 'head', which is not under 'mounts'" in graph.log(process)
