@@ -7,7 +7,7 @@ from localization_core.findings import Finding, Level
 from localization_core.observation import Source
 from pose_fusion import hypotheses
 from pose_fusion.encounters.measurements import PEER
-from pose_fusion.motion import YAW, Motion
+from pose_fusion.motion import YAW
 from pose_fusion.timeline import WINDOW
 from pose_fusion.tracker import Tracker
 
@@ -17,6 +17,8 @@ QUIET = 5.0
 """Seconds without a measurement after which the pose counts as dead reckoning."""
 SKEWED = 5
 """So many stamps in a row outside the window are a wrong clock and no hiccup."""
+OPEN_HEADING = 0.2
+"""Radians. Hypotheses that agree better than this may take long to merge, but the heading is known."""
 MAX_UNKNOWN = 32
 """Unknown ids that are remembered; a noisy line can invent any number."""
 
@@ -66,20 +68,20 @@ class Health:
                 rows += rows < REJECTION_ROWS
                 rejected[source] = share + ((not ok) - share) / rows, rows, t
 
-    def findings(self, tracker: Tracker, motion: Motion) -> list[Finding]:
+    def findings(self, tracker: Tracker) -> list[Finding]:
         """One finding for the pose, and one for each other subject that has something wrong."""
         now = tracker.sample.t if tracker.sample else math.nan
         remarks: dict[str, list[str]] = {}
         for subject, remark in (*self._inputs(now), *self._sources(tracker, now), *_learnt(tracker)):
             remarks.setdefault(subject, []).append(remark)
         others = [Finding(Level.WARN, subject, "; ".join(said)) for subject, said in remarks.items()]
-        return [Finding(*self._pose(tracker, motion, now)), *others]
+        return [Finding(*self._pose(tracker, now)), *others]
 
-    def _pose(self, tracker: Tracker, motion: Motion, now: float) -> tuple[Level, str, str]:
-        level, message = _placed(tracker) or self._tracking(tracker, motion, now)
+    def _pose(self, tracker: Tracker, now: float) -> tuple[Level, str, str]:
+        level, message = _placed(tracker) or self._tracking(tracker, now)
         return level, "pose", message
 
-    def _tracking(self, tracker: Tracker, motion: Motion, now: float) -> tuple[Level, str]:
+    def _tracking(self, tracker: Tracker, now: float) -> tuple[Level, str]:
         if tracker.recovered and now - tracker.recovered[0] < RECENT:
             return (
                 Level.WARN,
@@ -93,7 +95,7 @@ class Health:
                 "the height could be above or below the landmarks, which lie in one plane; "
                 "give robot.height, or mount some at another height"
             )
-        if YAW in motion.free and len(tracker.bank) > 1:
+        if len(tracker.bank) > 1 and hypotheses.moments(tracker.bank)[1][YAW, YAW] > OPEN_HEADING**2:
             return Level.OK, "position found; the heading follows once the robot has driven a short way"
         return Level.OK, "tracking"
 

@@ -92,7 +92,7 @@ class Localizer:
 
     def findings(self) -> list[Finding]:
         """How things stand, in words. The first is about the pose."""
-        findings = self._health.findings(self._timeline.tracker, self._motion)
+        findings = self._health.findings(self._timeline.tracker)
         return self._exchange.amend(findings) if self._exchange else findings
 
     def calibration(self) -> list[Learnt]:
