@@ -12,8 +12,8 @@ from uwb_tdoa.survey_blame import DOUBTED, NAMED, blame
 from uwb_tdoa.survey_model import Drive, Model, Signals
 from uwb_tdoa.survey_solver import Adjustment
 
-SHARED_OFFSET, ANCHOR_OFFSET = 1.0, 0.35
-"""Of the site's sigma. Wider than the filter's priors, which it can give up when they prove wrong."""
+SHARED_OFFSET, ANCHOR_OFFSET = 1.0, 0.3
+"""Of the site's sigma. A wider anchor offset excuses mistakes; a narrower one takes a delay for one."""
 BIAS = 0.3
 """Of the site's sigma: a first guess at each kind of recurring error, which is then fitted."""
 MIN_ELEVATION_SPREAD = 0.05

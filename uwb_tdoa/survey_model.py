@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from localization_core.geometry import Array
-from uwb_tdoa.survey_bias import FIELD_SIZE, MAX_OWN_FIELDS, PATTERN_SIZE, field, pattern
+from uwb_tdoa.survey_bias import CURVE_SIZE, FIELD_SIZE, MAX_OWN_FIELDS, PATTERN_SIZE, curve, field, pattern
 
 Indices = NDArray[np.intp]
 
@@ -87,9 +87,9 @@ class Model:
         self.wheel_errors = self.scale + 1 + np.arange(len(drive.wheels.error_sigmas) if drive.wheels else 0)
         first = self.scale + 1 + len(self.wheel_errors)
         own_fields = anchor_count if anchor_count <= MAX_OWN_FIELDS else 0
-        ends = np.cumsum((PATTERN_SIZE, FIELD_SIZE, FIELD_SIZE * own_fields))
+        ends = np.cumsum((PATTERN_SIZE, CURVE_SIZE, FIELD_SIZE, FIELD_SIZE * own_fields))
         self.biases = np.split(first + np.arange(ends[-1]), ends[:-1])
-        """The weights of the tag's pattern, of the field that all anchors share, and of each one's own."""
+        """The weights of the tag's pattern and curve, of the field that anchors share, and of their own."""
         self.size = first + int(ends[-1])
         self._bias_columns = np.zeros((len(signals.t), 0), dtype=np.intp)
         self._bias_shapes = np.zeros((len(signals.t), 0))
@@ -100,13 +100,13 @@ class Model:
         is_range = signals.reference < 0
         if not is_range.any():
             return
-        by_heading, shared, own = self.biases
-        bumps = field(places)
-        parts = [(shared, bumps)]
+        by_heading, by_distance, shared, own = self.biases
+        bumps, apart = field(places), x[self.anchors][signals.anchor] - places
+        parts = [(shared, bumps), (by_distance, curve(np.linalg.norm(apart, axis=1)))]
         if len(own):
             parts.append((own.reshape(-1, FIELD_SIZE)[signals.anchor], bumps * growth[:, None]))
         if self.drive.wheels:
-            east, north, _ = (x[self.anchors][signals.anchor] - places).T
+            east, north, _ = apart.T
             yaw = np.interp(signals.t, self.drive.t, np.unwrap(x[self.track[:, 3]]))
             parts.append((by_heading, pattern(np.arctan2(north, east) - yaw)))
         self._bias_columns = np.hstack([np.broadcast_to(columns, shapes.shape) for columns, shapes in parts])
