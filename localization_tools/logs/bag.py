@@ -152,7 +152,7 @@ def _version(msgtype: str, cdr: bytes) -> int:
     if msgtype.startswith(OUR_PREFIX):
         with suppress(struct.error, IndexError):
             (length,) = struct.unpack_from("<I" if cdr[1] & 1 else ">I", cdr, _FRAME_ID_AT)
-            return cdr[_FRAME_ID_AT + 4 + length]
+            return int(cdr[_FRAME_ID_AT + 4 + length])
     return 0
 
 
