@@ -10,9 +10,9 @@ from imes_localization.carrier.arcs import Arc
 from imes_localization.carrier.correction import WAVELENGTH, Correction, pattern_at, within_a_cycle
 from imes_localization.carrier.links import Link
 from imes_localization.carrier.settings import CarrierSettings
-from imes_localization.hearing import sources
+from imes_localization.hearing import TRANSMITTER, sources
 from localization_core.geometry import Array, distances, mounted
-from localization_core.observation import ExtraState, Linearization
+from localization_core.observation import ExtraState, Linearization, Source
 
 UNKNOWN = 3.0
 """An ambiguity's spread, in units of the most that the two paths can differ by."""
@@ -26,6 +26,13 @@ DOPPLER_INTERVAL = 1.0
 
 PATTERN_LENGTH, PATTERN_TAU = 1.0, 60.0
 """Metres and seconds after which an array's remaining error is another one."""
+
+SURVEY_SIGMA, SURVEY_TAU = 0.01, 36_000.0
+"""Metres by which a transmitter may be off its listed place along x and y, and seconds for which that holds.
+As a state it lets the filter name one that is much further off, and use it where it really is."""
+
+SETTLED = 0.001
+"""Metres of blur below which the pose has settled."""
 
 OWN_NOISE = 0.2
 """The variance that each row has to itself, in units of one phase's. The rows of a ring add up to zero, and
@@ -65,39 +72,60 @@ class PhaseObservation:
             self._pairing @ self._pairing.T + OWN_NOISE * np.eye(len(rows))
         )
         self.noise += np.diag([blur**2 * row.is_of_clock for row in rows])
+        # Offsets would take the blame for a pose that is still settling, or that rests on an arm's two
+        # transmitters. Those of an array's elements are part of its calibration.
+        clocked = {end.transmitter.name for row in rows if row.is_of_clock for end in (row.a, row.b)}
+        movable = sorted(clocked - settings.corrections.keys()) if blur < SETTLED else []
         self._antennas = [
-            _Antenna([links[key] for key in keys if key[0] == receiver], settings)
+            _Antenna([links[key] for key in keys if key[0] == receiver], settings, movable)
             for receiver in dict.fromkeys(receiver for receiver, _ in keys)
         ]
         errors = [_errors(row, settings) for row in rows]
-        self.extras = tuple(dict.fromkeys(state for of_row in errors for state in of_row))
-        self._by_extras = np.array([[of_row.get(state, 0.0) for state in self.extras] for of_row in errors])
+        added = tuple(dict.fromkeys(state for of_row in errors for state in of_row))
+        self._by_added = np.array([[of_row.get(state, 0.0) for state in added] for of_row in errors])
+        self.extras = added + tuple(
+            ExtraState(f"offset along {axis}", Source(TRANSMITTER, name), SURVEY_SIGMA, SURVEY_TAU)
+            for name in movable
+            for axis in "xy"
+        )
 
     def linearize(self, pose: Array, extras: Array) -> Linearization:
-        """See `Observation`."""
-        paths, by_pose = zip(*(antenna.paths(pose) for antenna in self._antennas), strict=True)
-        residual = self._values - np.concatenate(paths, -1) @ self._pairing.T - self._by_extras @ extras
+        """See `Observation`. The extra states end with the transmitters' offsets."""
+        split = self._by_added.shape[1]
+        paths, by_pose, by_offsets = zip(
+            *(a.paths(pose, extras[split:]) for a in self._antennas), strict=True
+        )
+        predicted = np.concatenate(paths, -1) @ self._pairing.T + self._by_added @ extras[:split]
+        residual = self._values - predicted
         if self._cyclic.any():  # seen from the side, a phase centre can carry a difference past half a cycle
             residual = np.where(self._cyclic, within_a_cycle(residual), residual)
-        return Linearization(residual, self._pairing @ np.concatenate(by_pose, -2), self._by_extras)
+        by_extras = np.empty((*residual.shape, len(extras)))
+        by_extras[..., :split] = self._by_added
+        by_extras[..., split:] = self._pairing @ np.concatenate(by_offsets, -2)
+        return Linearization(residual, self._pairing @ np.concatenate(by_pose, -2), by_extras)
 
 
 class _Antenna:
     """The links that end at one antenna."""
 
-    def __init__(self, links: Sequence[Link], settings: CarrierSettings) -> None:
-        self._offset = links[0].antenna
-        self._transmitters = np.array([link.transmitter.position for link in links])
+    def __init__(self, links: Sequence[Link], settings: CarrierSettings, movable: Sequence[str]) -> None:
+        self._antenna = links[0].antenna
+        self._listed = np.array([link.transmitter.position for link in links])
+        self._moves = np.array([[link.transmitter.name == name for name in movable] for link in links], float)
         patterns = [settings.corrections.get(link.transmitter.name, Correction).pattern for link in links]
         self._patterns = np.array(patterns) if any(map(any, patterns)) else None
 
-    def paths(self, pose: Array) -> tuple[Array, Array]:
-        distance, by_pose = distances(pose, self._offset, self._transmitters)
+    def paths(self, pose: Array, offsets: Array) -> tuple[Array, Array, Array]:
+        """Their lengths, and the derivatives by the pose and by the x and y of each movable transmitter."""
+        transmitters = self._listed.copy()
+        transmitters[:, :2] += self._moves @ offsets.reshape(-1, 2)
+        distance, by_pose = distances(pose, self._antenna, transmitters)
+        by_offsets = (-self._moves[..., None] * by_pose[..., None, :2]).reshape(*distance.shape, len(offsets))
         if self._patterns is None:
-            return distance, by_pose
+            return distance, by_pose, by_offsets
         added, slope = pattern_at(self._patterns, by_pose[..., :3], distance)
-        by_yaw = slope @ mounted(pose, self._offset)[1][..., None]
-        return distance + added, by_pose + np.concatenate((slope, by_yaw), axis=-1)
+        by_yaw = slope @ mounted(pose, self._antenna)[1][..., None]
+        return distance + added, by_pose + np.concatenate((slope, by_yaw), axis=-1), by_offsets
 
 
 def _key(link: Link) -> tuple[str, str]:

@@ -32,8 +32,8 @@ class CarrierSensor:
 
     def __init__(self, settings: CarrierSettings) -> None:
         self._settings, self._first = settings, settings.imes.level_receiver
-        self._listener, self._arcs, self._compass = Listener(settings.imes), Arcs(), Compass()
-        self._settling = Settling()
+        self._listener, self._arcs = Listener(settings.imes), Arcs(settings.doppler_sigma)
+        self._compass, self._settling = Compass(), Settling()
         self._waiting: dict[float, tuple[str, Links]] = {}
         self._array_of = {name: names for names in settings.arrays.values() for name in names}
         listed = settings.imes.transmitters.values()
@@ -118,8 +118,9 @@ class _Joined:
 
 
 def _diagonal(upper: Array, lower: Array) -> Array:
-    both = np.zeros(np.add(upper.shape, lower.shape))
-    both[: len(upper), : upper.shape[1]], both[len(upper) :, upper.shape[1] :] = upper, lower
+    rows, columns = upper.shape[-2:]
+    both = np.zeros((*upper.shape[:-2], rows + len(lower), columns + lower.shape[1]))
+    both[..., :rows, :columns], both[..., rows:, columns:] = upper, lower
     return both
 
 

@@ -70,6 +70,14 @@ def test_a_slip_starts_one_new_arc_and_steady_motion_none(jump, flag, arcs):
     assert len(set(ambiguities(epochs))) == arcs
 
 
+@pytest.mark.parametrize(("error", "arcs"), [(0.0, 1), (-2.5, 3)])
+def test_a_wrong_doppler_shift_is_summed_into_no_arc_and_acceleration_ends_none(error, arcs):
+    shifts = [0.3 * k * (k + 1) / 2 + error * (k == 5) for k in range(10)]
+    epochs = [Epoch(k / 2, (Signal(173, doppler=0.0), Signal(174, doppler=f))) for k, f in enumerate(shifts)]
+    names = ambiguities(epochs)
+    assert (len(set(names[:7])), names.count(names[5]) == 1) == (arcs, bool(error))
+
+
 def test_a_flag_on_an_epoch_that_comes_too_late_still_ends_the_arc():
     names = ambiguities([pair(0.0, 0.0), pair(1.0, 0.0), pair(0.5, 0.0, slip=True), pair(1.5, 0.0)])
     assert len(names) == 3
