@@ -16,6 +16,7 @@ from localization_core.errors import InputError
 from localization_core.files import refuse_existing, write_atomically
 from localization_core.geometry import MAX_COORDINATE, Point
 from localization_tools.commands.bounded import bounded
+from localization_tools.logs.folder import TRUTH_FILE
 from localization_tools.logs.recording import open_recording
 from localization_tools.logs.tum import read_positions
 from localization_tools.replay.job import site_of
@@ -47,8 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fit, and print YAML for the site file."""
     refuse_existing(args.out)
-    recording = open_recording(args.recording)
     site = load_site(args.site) if args.site else site_of(args.recording)
+    recording = open_recording(args.recording, site=site)
     settings = read_carrier(site.root.section("imes"))
     if not settings.arrays:
         raise InputError("has no array in use", "give its elements the same 'array'", file=site.path)
@@ -78,11 +79,10 @@ def _sightings(args: argparse.Namespace, settings: CarrierSettings, epochs: Sequ
         return [(epoch, tuple(args.at)) for epoch in epochs]
     if args.track:
         return _along(args.track, epochs)
-    truth = args.recording / "truth.tum"
+    truth = args.recording / TRUTH_FILE
     if not truth.is_file():
-        raise InputError(
-            "has no truth.tum", "say where the antenna was with --at or --track", file=args.recording
-        )
+        remedy = "say where the antenna was with --at or --track"
+        raise InputError(f"has no {TRUTH_FILE}", remedy, file=args.recording)
     placed = [(epoch, at, settings.imes.antenna_of(epoch)) for epoch, at in _along(truth, epochs)]
     if any(antenna and (antenna[0] or antenna[1]) for _, _, antenna in placed):
         problem = "follows the base, and the antenna is not straight above that"

@@ -14,12 +14,13 @@ from imes_localization.settings import read_settings
 from localization_core.errors import InputError
 from localization_core.files import read_text
 from localization_core.geometry import Array
-from localization_core.site import read_site
 from localization_tools.logs import open_recording
 from localization_tools.logs.folder import TRUTH_FILE
 from localization_tools.logs.recording import SITE_FILE
 from localization_tools.logs.table import MAX_TABLE_BYTES
 from localization_tools.logs.tum import read_positions
+from localization_tools.replay.job import site_of
+from pose_fusion import load_site
 
 MAX_GAP = 1.0
 """Seconds between two poses beyond which the path between them is unknown."""
@@ -40,13 +41,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit, and print YAML for the site file."""
-    recording = open_recording(args.input)
+    site = load_site(args.site) if args.site else site_of(args.input)
+    recording = open_recording(args.input, site=site)
     for warning in recording.warnings:
         print(f"indoor-loc: {warning}", file=sys.stderr)
     epochs = [one for one in recording if isinstance(one, Epoch)]
     if not epochs:
         raise InputError("holds no IMES epochs", "record imes/epochs, or add an imes.csv", file=args.input)
-    settings = read_settings(read_site(args.site or args.input / SITE_FILE).root.section("imes"))
+    settings = read_settings(site.root.section("imes"))
     if args.poses is None and not (args.input / TRUTH_FILE).is_file():
         raise InputError(f"has no {TRUTH_FILE}", "say where the robot was with --poses", file=args.input)
     poses = _read_poses(args.poses or args.input / TRUTH_FILE)
