@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from imes_localization.measurements import Broadcast, Epoch, SatelliteFix, Signal
+from imes_localization.sensor import ImesSensor
 from localization_core.errors import InputError
 from localization_core.findings import Level
 from localization_core.geometry import mounted
@@ -21,7 +22,7 @@ from localization_tools.emulators import ublox_output
 from localization_tools.emulators.port import EmulatedPort
 from localization_tools.emulators.ublox import UbloxEmulator
 from pose_fusion import load_site
-from support.imes_sites import ZEROED, calibrated
+from support.imes_sites import DATUM, ZEROED, calibrated, settings_of, site_of
 
 HALL = Broadcast(35.68, 139.76, 0.0, 40.0, 1, 0, 2**33 - 1, True)
 OUTDOORS = SatelliteFix(12.5, 35.5, 139.25, 60.0, 4.0)
@@ -54,6 +55,21 @@ def test_a_fix_message_without_a_fix_gives_no_position_and_a_later_epoch_format_
     assert math.isnan(imes_messages.satellite_fix(message).latitude)
     with pytest.raises(InputError, match="version 2"):
         imes_messages.epoch(SimpleNamespace(version=2))
+
+
+@pytest.mark.parametrize("variance", [0.0, -1.0, math.nan, math.inf, 1.7e308])
+def test_a_fix_with_a_senseless_covariance_is_trusted_no_more_than_any_other(variance):
+    message = SimpleNamespace(
+        header=SimpleNamespace(stamp=SimpleNamespace(sec=1, nanosec=0)),
+        status=SimpleNamespace(status=0),
+        position_covariance=[variance] * 9,
+        position_covariance_type=2,
+        latitude=35.7,
+        longitude=139.7,
+        altitude=0.0,
+    )
+    sensor = ImesSensor(settings_of(site_of({}, DATUM)))
+    assert 1.0 < sensor.observe(imes_messages.satellite_fix(message)).observation.noise[0, 0] < 1e6
 
 
 @pytest.mark.ros
