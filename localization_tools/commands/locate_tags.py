@@ -24,7 +24,6 @@ TAGS, TAG_MAP, SUMMARY = FOUND_TAGS_FILE, "tag_map.json", "tags_summary.json"
 OUTPUT_VERSION = 1
 """Of the table. The summary states it, because a line above a CSV header would trip other readers."""
 
-COLUMNS = FOUND_COLUMNS
 
 MAX_FILE_VIEWS = 8192
 """Four times what the robot keeps, so that most files are weighed whole."""
@@ -34,7 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The command's options."""
     add = parser.add_argument
     add("reads", type=Path, metavar="READS.csv", help="tag,x,y,yaw and any of rssi,z,pitch,power,spacing,t")
-    add("--out", type=Path, required=True, metavar="DIR", help=f"the folder for {TAGS}: {','.join(COLUMNS)}")
+    add(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help=f"the folder for {TAGS}: {','.join(FOUND_COLUMNS)}",
+    )
     add("--method", choices=METHODS, default=DEFAULT_METHOD, metavar="NAME", help="one of: %(choices)s")
     add("--site", type=Path, metavar="FILE", help="a site file whose rfid.model replaces the defaults")
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from localization_core.errors import InputError
 from localization_tools.logs.recording import fleet_members
+from localization_tools.logs.tag_places import FOUND_TAGS_FILE
 from localization_tools.replay import outputs, replay
 from localization_tools.replay.fleet import run_together
 from localization_tools.replay.job import prepare, site_of
@@ -71,7 +72,7 @@ def print_summary(result: Result, out: Path) -> None:
     if tags := result.outcome.tags:
         errors_of_tags = list(result.tag_errors.values())
         error = f", {np.median(errors_of_tags):.2f} m from the truth (median)" if errors_of_tags else ""
-        print(f"  tags:     {len(tags)} found{error}, in {out / outputs.TAGS}")
+        print(f"  tags:     {len(tags)} found{error}, in {out / FOUND_TAGS_FILE}")
     for notice in result.notices[:MAX_PRINTED_WARNINGS]:
         print(f"  warning:  {notice}")
     if (more := len(result.notices) - MAX_PRINTED_WARNINGS) > 0:

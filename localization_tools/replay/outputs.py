@@ -19,7 +19,6 @@ OUTPUT_VERSION = 1
 
 ESTIMATES, TRAJECTORY, SMOOTHED = "estimates.csv", "trajectory.tum", "smoothed.csv"
 REPORT, PICTURE, SUMMARY = "report.html", "track.png", "summary.json"
-TAGS = FOUND_TAGS_FILE
 _ALL = (SUMMARY, REPORT, PICTURE, SMOOTHED, TRAJECTORY, ESTIMATES)
 
 

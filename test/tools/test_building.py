@@ -13,9 +13,9 @@ from imes_localization.measurements import Epoch
 from localization_core import InputError, Odometry
 from localization_core.site import parse_site
 from localization_tools.cli import main
-from localization_tools.commands.locate_tags import COLUMNS
 from localization_tools.logs import open_recording
 from localization_tools.logs.folder import write_log
+from localization_tools.logs.tag_places import FOUND_COLUMNS
 from localization_tools.replay import replay
 from localization_tools.replay.job import site_of
 from localization_tools.replay.run import run_through
@@ -80,7 +80,7 @@ def test_the_stock_is_found_listed_and_reported(crossing):
     with (out / "tags.csv").open() as file:
         rows = list(csv.DictReader(file))
     stock = World(result.site).stock
-    assert tuple(rows[0]) == COLUMNS and [row["tag"] for row in rows] == sorted(stock)
+    assert tuple(rows[0]) == FOUND_COLUMNS and [row["tag"] for row in rows] == sorted(stock)
     errors = [np.hypot(float(r["x"]) - stock[r["tag"]][0], float(r["y"]) - stock[r["tag"]][1]) for r in rows]
     assert np.median(errors) < 0.3 and list(result.tag_errors.values()) == pytest.approx(errors)
     page = (out / "report.html").read_text()

@@ -96,16 +96,7 @@ def whole_building(folder: Path, scale: float) -> Iterator[Row]:
     """The most resident memory of each node of the demo, which has every kind of driver."""
     _require_ros()
     seconds = max(DEMO * scale, 1.0)
-    command = [
-        sys.executable,
-        "-m",
-        "localization_tools",
-        "demo",
-        "--out",
-        folder,
-        "--duration",
-        str(seconds),
-    ]
+    command = [sys.executable, "-m", "localization_tools", "demo", f"--out={folder}", f"--duration={seconds}"]
     peaks: dict[str, float] = {}
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as demo:
         while demo.poll() is None:
