@@ -33,10 +33,8 @@ FLOOR_READERS = ((0.2, 0.11), (-0.11, 0.2), (-0.2, -0.11), (0.11, -0.2))
 FLOOR_HALF_SIZE = (3.0, 2.0)  # metres, of the part that the robot uses
 
 CORRIDOR_LENGTH, CORRIDOR_WIDTH, TAG_SPACING, TAG_HEIGHT = 20.0, 2.0, 2.0, 0.8  # metres
-READER_LOSS, CABLE_LOSS = (
-    1.0,
-    0.4,
-)  # dB each way, as standard deviations: for the reader, and for each antenna
+READER_LOSS, CABLE_LOSS = 1.0, 0.4
+"""Standard deviations in dB each way: for the reader, and for each antenna."""
 
 Hear = Callable[[float, str, AntennaPose, float], tuple[TagRead, ...]]
 """From a time, an antenna's name, its pose in the map and the power to what answers."""

@@ -11,6 +11,7 @@ from localization_core.section import Section
 from rfid_localization.active.levels import FADING, SHADOWING, SHADOWING_SECONDS, bent
 from rfid_localization.active.measurements import TagLevel, levels_in
 from rfid_localization.active.settings import READER, SECTION, ActiveSettings, read_active
+from rfid_localization.observation import ObservationFields
 
 KIND = f"{SECTION} level"
 
@@ -22,18 +23,13 @@ SHADOWING_LENGTH = 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class LevelObservation:
+class LevelObservation(ObservationFields):
     """level = path loss + the tag's offset + the reader's offset + shadowing + fading."""
 
-    t: float
-    sources: tuple[tuple[Source, ...], ...]
-    extras: tuple[ExtraState, ...]
-    noise: Array
     level: float
     reader: Array
     """(1, 3)"""
     settings: ActiveSettings
-    kind: str = KIND
 
     def linearize(self, pose: Array, extras: Array) -> Linearization:
         """See `Observation`. A fade's residual is bent and its slopes are not, as in Fisher scoring."""
@@ -79,7 +75,7 @@ class ActiveTagSensor:
         )
         value = level.rssi_dbm - settings.offsets.get(source.id, 0.0)
         reader = np.array([self.landmarks[source]])
-        return LevelObservation(level.t, ((source,),), extras, self._noise, value, reader, settings)
+        return LevelObservation(level.t, KIND, ((source,),), extras, self._noise, value, reader, settings)
 
 
 def make_active_sensor(section: Section) -> ActiveTagSensor | None:

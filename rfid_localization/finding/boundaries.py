@@ -95,8 +95,9 @@ def _edges(sweep: Polls) -> Edges | None:
     return Edges(right, left, origin, bearing, float(sweep.powers[0]))
 
 
-def _all_edges(polls: Polls) -> list[Edges]:
-    found = [edges for part in stops(polls) if (edges := edges_at(polls.only(part)))]
+def swept_stops(polls: Polls) -> list[tuple[slice, Edges]]:
+    """The stops at which a sweep passed both boundaries. Raises `NotLocatedError` if there is none."""
+    found = [(part, edges) for part in stops(polls) if (edges := edges_at(polls.only(part)))]
     if not found:
         raise NotLocatedError("no pan sweep has passed both boundaries of the tag's answers")
     return found
@@ -105,7 +106,7 @@ def _all_edges(polls: Polls) -> list[Edges]:
 def boundary(looks: Sequence[Look], tag: str, model: ReadModel) -> TagEstimate:
     """Method 5: the point nearest to the bearings from all stops. It needs no model."""
     polls = Polls.of(looks, tag)
-    found = _all_edges(polls)
+    found = [edges for _, edges in swept_stops(polls)]
     origins, bearings = np.array([e.origin for e in found]), np.array([e.bearing for e in found])
     if np.abs(np.sin(bearings - bearings[0])).max() < MIN_CROSSING:
         raise NotLocatedError(
@@ -157,7 +158,7 @@ def swift_boundary(
     require_outlines(model, shape)
     polls = Polls.of(looks, tag)
     points = []
-    for edges in _all_edges(polls):
+    for _, edges in swept_stops(polls):
         square = edges.bearing if facing is None else facing + math.pi
         right, left = (_reach(model, shape, pose, square, edges.power) for pose in (edges.right, edges.left))
         if len(crossings := _crossings(edges, right, left)):
@@ -177,9 +178,8 @@ def require_outlines(model: ReadModel, shape: Shape) -> None:
 
 def _reach(model: ReadModel, shape: Shape, pose: Array, square: float, power: float) -> Array:
     length, width = model.area(power, pose[5])
-    if not model.outlines or model.area(power, pose[5]) != model.area(
-        power
-    ):  # outlines are of the plain beam
+    respaced = (length, width) != model.area(power)  # outlines are of the plain beam
+    if respaced or not model.outlines:
         plain: Array = length * _ellipse(length / width)
         return plain
     outline = min(model.outlines, key=lambda outline: abs(wrap(pose[3] - square - outline.angle)))

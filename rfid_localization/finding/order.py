@@ -12,7 +12,7 @@ from localization_core.site import Site
 from rfid_localization.finding.methods import DEFAULT_METHOD
 from rfid_localization.finding.steps import Goal, Rig
 from rfid_localization.mapping import carried_readers
-from rfid_localization.navigation.ids import is_epc
+from rfid_localization.navigation.ids import is_epc, spelt_as_epc
 from rfid_localization.read_model import ReadModel, read_model
 from rfid_localization.settings import ReaderSettings
 
@@ -60,7 +60,7 @@ def _antenna(readers: Mapping[str, ReaderSettings], reader: str, port: int) -> t
 
 
 def _checked(goal: Goal) -> Goal:
-    if not is_epc(tag := "".join(goal.tag.split()).upper()):
+    if not is_epc(tag := spelt_as_epc(goal.tag)):
         raise InputError(f"'{goal.tag[:40]}' is no tag id", "give the EPC in hexadecimal")
     if not 0 < goal.tolerance < math.inf:
         raise InputError(f"the tolerance cannot be {goal.tolerance:g}", "give metres, or 0 for the default")

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from localization_core.geometry import Array
-from rfid_localization.finding.boundaries import edges_at, stops
+from rfid_localization.finding.boundaries import swept_stops
 from rfid_localization.finding.looks import Look, NotLocatedError, Polls, TagEstimate, wrapped
 from rfid_localization.read_model import ReadModel
 
 CELLS = 100
-"""Along the longest range: the thesis's 5 cm for 5 m, and 1 cm for 1 m."""
+"""Cells along the longest range: the thesis's 5 cm for 5 m, and 1 cm for 1 m."""
 
 POWER_STEPS = (0.0, 3.1, 8.0)
 """dB below the top power that give the thesis's ranges of 5, 3.5 and 2 m."""
@@ -39,7 +39,7 @@ BROAD_SCORES = (
 
 
 class Range(NamedTuple):
-    """How to get one of the read ranges."""
+    """The settings that give one of the read ranges."""
 
     power: float
     spacing: float
@@ -56,9 +56,10 @@ def three_powers(powers: Sequence[float]) -> list[float]:
 
 
 def broad_ranges(powers: Sequence[float], spacings: Sequence[float], model: ReadModel) -> list[Range]:
-    """Distant and narrow, then long, middle and short broad."""
-    top, *_ = chosen = three_powers(powers)
-    broad, *_, narrow = sorted([min(spacings), max(spacings)], key=lambda s: float(model.area(top, s)[0]))
+    """The narrow beam at the top power, which reaches furthest; then the broad beam at three powers."""
+    chosen = three_powers(powers)
+    top = chosen[0]
+    broad, narrow = sorted([min(spacings), max(spacings)], key=lambda s: float(model.area(top, s)[0]))
     if model.area(top, broad)[0] == model.area(top, narrow)[0]:
         raise NotLocatedError("this method needs two element spacings, and their areas in rfid.model.areas")
     return [Range(top, narrow), *(Range(power, broad) for power in chosen)]
@@ -67,32 +68,27 @@ def broad_ranges(powers: Sequence[float], spacings: Sequence[float], model: Read
 def single_range(looks: Sequence[Look], tag: str, model: ReadModel) -> TagEstimate:
     """Method 1, at the highest power."""
     polls = Polls.of(looks, tag)
-    return _level(polls, [Range(polls.powers.max(), _first_spacing(polls))], SINGLE_SCORES, model)
+    return _on_a_level_grid(polls, [Range(polls.powers.max(), _first_spacing(polls))], SINGLE_SCORES, model)
 
 
 def multi_range(looks: Sequence[Look], tag: str, model: ReadModel) -> TagEstimate:
     """Method 2."""
     polls = Polls.of(looks, tag)
-    return _level(polls, _multi_ranges(polls), MULTI_SCORES, model)
+    return _on_a_level_grid(polls, _multi_ranges(polls), MULTI_SCORES, model)
 
 
 def broad_multi_range(looks: Sequence[Look], tag: str, model: ReadModel) -> TagEstimate:
     """Method 3."""
     polls = Polls.of(looks, tag)
     ranges = broad_ranges(polls.powers.tolist(), polls.poses[:, 5].tolist(), model)
-    return _level(polls, ranges, BROAD_SCORES, model)
+    return _on_a_level_grid(polls, ranges, BROAD_SCORES, model)
 
 
 def adaptive_multi_range(looks: Sequence[Look], tag: str, model: ReadModel) -> TagEstimate:
     """Method 4: bearing, then range and height, then, from later stops, the place at that height."""
     polls = Polls.of(looks, tag)
-    ranges, parts = _multi_ranges(polls), stops(polls)
-    index, edges = next(
-        ((i, e) for i, part in enumerate(parts) if (e := edges_at(polls.only(part)))), (0, None)
-    )
-    if edges is None:
-        raise NotLocatedError("no pan sweep has passed both boundaries of the tag's answers")
-    here = polls.only(parts[index])
+    ranges, (part, edges) = _multi_ranges(polls), swept_stops(polls)[0]
+    here = polls.only(part)
     here = here.only(np.abs(wrapped(here.poses[:, 3] - edges.bearing)) < ON_BEARING)
     origin = edges.origin
     length = float(model.area(*ranges[0])[0])
@@ -101,7 +97,7 @@ def adaptive_multi_range(looks: Sequence[Look], tag: str, model: ReadModel) -> T
     cells = origin + along.reshape(-1, 1) * way + up.reshape(-1, 1) * (0.0, 0.0, 1.0)
     best = _best_cells(cells, list(_stations(here, ranges)), ranges, MULTI_SCORES, model, dipole=True)
 
-    later = list(_stations(polls.only(slice(parts[index].stop, None)), ranges))
+    later = list(_stations(polls.only(slice(part.stop, None)), ranges))
     if later:
         distances = (best - origin) @ way
         plane = _grid(origin[:2] - length, origin[:2] + length, float(best[:, 2].mean()), length / CELLS)
@@ -124,10 +120,10 @@ def _multi_ranges(polls: Polls) -> list[Range]:
     return [Range(power, _first_spacing(polls)) for power in three_powers(polls.powers.tolist())]
 
 
-def _level(
+def _on_a_level_grid(
     polls: Polls, ranges: Sequence[Range], scores: Sequence[Sequence[float]], model: ReadModel
 ) -> TagEstimate:
-    """On a level grid around the area of the first answer."""
+    """Score a horizontal grid that covers the read area of the first answer."""
     stations = list(_stations(polls, ranges))
     x, y, z, yaw = stations[0][0][:4] if stations else np.zeros(4)
     length, width = map(float, model.area(*ranges[0]))
@@ -172,9 +168,9 @@ def _best_cells(
     *,
     dipole: bool,
 ) -> Array:
-    """With `dipole`, the ranges shrink as an upright tag's pattern does, with the cosine of the elevation."""
+    """Those with the top score. With `dipole`, the ranges shrink with the cosine of the elevation."""
     if not stations:
-        raise NotLocatedError("the tag has not answered at the longest range where the others were tried too")
+        raise NotLocatedError("the tag has not answered from any pose at which all the ranges were tried")
     areas = [tuple(map(float, model.area(*setting))) for setting in ranges]
     logs, total = np.log(scores), np.zeros(len(cells))
     for pose, innermost in stations:

@@ -19,6 +19,7 @@ from localization_core.geometry import Array, Point, mounted
 from localization_core.observation import ExtraState, Linearization, Observed, Source
 from rfid_localization.measurements import Inventory
 from rfid_localization.navigation.grids import Cell, Grid
+from rfid_localization.observation import ObservationFields
 
 FLOOR = "rfid floor"
 UNIFORM = 1 / math.sqrt(12)
@@ -49,14 +50,9 @@ MAX_PERIOD = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class LineObservation:
+class LineObservation(ObservationFields):
     """Each row puts the antenna on a line of the map: value = normal . antenna + errors."""
 
-    t: float
-    kind: str
-    sources: tuple[tuple[Source, ...], ...]
-    extras: tuple[ExtraState, ...]
-    noise: Array
     values: Array
     normals: Array
     """(rows, 3)"""
@@ -116,9 +112,8 @@ class FloorTrack:
         if not cells:
             return Observed(None)
         spans = [(min(axis), max(axis)) for axis in zip(*cells, strict=True)]
-        if any(high - low > 1 for low, high in spans):  # no antenna is over all of these at once
-            return Observed(None, impossible=(self._sources,))
-        if not abs(inventory.duration) <= MAX_LANE_SECONDS:  # NaN too; the antenna could have been anywhere
+        apart = any(high - low > 1 for low, high in spans)  # no antenna is over all of these at once
+        if apart or not abs(inventory.duration) <= MAX_LANE_SECONDS:  # a duration of NaN too
             return Observed(None, impossible=(self._sources,))
         before = self._visits
         self._visits = {cell: _Visit(before[cell].first if cell in before else t, t) for cell in cells}

@@ -114,10 +114,8 @@ def _listed(section: Section) -> dict[str, Cell]:
             problem = f"has {len(words)} places in row {row + 1}, but {len(rows[0])} in the first"
             raise section.error("ids", problem, f"write '{HOLE}' where there is no tag")
         for column, word in enumerate(words):
-            if word != HOLE and cells.setdefault(read_epc(section, "ids", word), (column, row)) != (
-                column,
-                row,
-            ):
+            cell = column, row
+            if word != HOLE and cells.setdefault(read_epc(section, "ids", word), cell) != cell:
                 raise section.error("ids", f"gives {word} again in row {row + 1}", "give each tag one place")
     if not cells:
         raise section.error(

@@ -8,8 +8,9 @@ import numpy as np
 
 from antenna_mount.pose import AntennaPose
 from localization_core.geometry import Array
-from localization_core.observation import ExtraState, Linearization, Source
+from localization_core.observation import ExtraState, Linearization
 from rfid_localization.navigation.landmarks import WallTag
+from rfid_localization.observation import ObservationFields
 from rfid_localization.read_model import seen_from
 
 Terms = Callable[[Array], Array]
@@ -32,15 +33,12 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class TagObservation:
-    """value = terms(the shifted tag, as the antenna sees it) . (1, shape errors) + other errors."""
+class TagObservation(ObservationFields):
+    """value = terms(the shifted tag, as the antenna sees it) . (1, shape errors) + other errors.
 
-    t: float
-    kind: str
-    sources: tuple[tuple[Source, ...], ...]
-    extras: tuple[ExtraState, ...]
-    """The shape errors come first."""
-    noise: Array
+    The shape errors are the first of the extra states.
+    """
+
     values: Array
     antenna: AntennaPose
     terms: Terms

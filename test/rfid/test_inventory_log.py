@@ -5,7 +5,7 @@ import pytest
 from antenna_mount.pose import AntennaPose
 from localization_core.errors import InputError
 from localization_tools.logs import inventory
-from localization_tools.logs.table import read_table, write_table
+from localization_tools.logs.table import write_table
 from rfid_localization import Inventory, TagRead
 
 ROUNDS = [
@@ -17,7 +17,7 @@ ROUNDS = [
 
 
 def read(path):
-    return list(inventory.from_table(read_table(path, inventory.COLUMNS, [])))
+    return list(inventory.from_table(inventory.read(path, [])))
 
 
 def by_hand(folder, row):

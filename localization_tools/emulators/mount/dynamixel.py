@@ -64,10 +64,8 @@ class EmulatedServo:
             self._profile = Ramp(self._shaft.counts)
         elif self[codec.WATCHDOG] < 0:
             self._profile.velocity = 0.0
-            self[codec.GOAL_VELOCITY], self[codec.GOAL_POSITION] = (
-                0,
-                round(self._profile.position) - self._origin,
-            )
+            self[codec.GOAL_VELOCITY] = 0
+            self[codec.GOAL_POSITION] = round(self._profile.position) - self._origin
         else:
             self._steer(dt)
         self._shaft.follow(self._profile.position if driven else None, dt)

@@ -56,9 +56,8 @@ class M100Emulator(ReaderEmulator):
             case 0x0E, [_, _]:
                 self._settings[_QUERY] = data
             case 0xB6, [_, _]:
-                self._settings[_POWER] = min(int.from_bytes(data), round(100 * self.highest_power)).to_bytes(
-                    2
-                )
+                cdbm = min(int.from_bytes(data), round(100 * self.highest_power))
+                self._settings[_POWER] = cdbm.to_bytes(2)
             case 0xAD, [_]:
                 pass
             case _:
