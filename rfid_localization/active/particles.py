@@ -23,12 +23,20 @@ HEIGHT_SIGMA = 0.5
 """Metres, to report with a height that is assumed and not estimated."""
 MOVE_PERIOD = 0.1
 """Seconds. The reads of one transmission share one step of the walk."""
+WALKING_SECONDS, RESTING_SECONDS = 300.0, 30.0
+"""For how long a particle walks, and rests, on average. If all had to walk, steady levels would be best
+explained far from the readers, where a step changes them least, and a tag at rest would drift there."""
+FIDGET = 0.1
+"""The step of a particle that rests, as a share of one that walks. It keeps copies of one particle apart."""
 OFFSET_SECONDS = 300.0
 """Resampling soon leaves one opinion of a constant, so offsets are allowed to change."""
 MAX_READERS = 24
 """Whose errors one tag remembers; the one that heard it longest ago gives way."""
 GATE = 4.0
 """Standard deviations at which a level is wrong wherever the tag is."""
+CONTRADICTION, WIDER = 3.5, 5.0
+"""An offset of so many times the usual one is a fault, and is from then on free to be so many times larger.
+Held back, a reader that is biased or was moved would pull the tag by metres."""
 EVIDENCE = 0.8
 """The share of a log-likelihood that counts. The carrier's body shades several readers at once."""
 
@@ -55,12 +63,19 @@ class _Errors:
     means: Array
     """(2, particles)"""
     covariance: Array
+    faulty: bool = False
 
     def age(self, t: float) -> None:
         kept = np.exp((self.t - t) / np.array([OFFSET_SECONDS, SHADOWING_SECONDS]))
         self.t = t
         self.means *= kept[:, None]
         self.covariance = self.covariance * kept * kept[:, None] + np.diag(self.priors * (1 - kept**2))
+
+    def free_if_faulty(self, weights: Array) -> None:
+        if not self.faulty and (weights @ self.means[0]) ** 2 > CONTRADICTION**2 * self.priors[0]:
+            self.faulty = True
+            self.priors[0] *= WIDER**2
+            self.covariance[0, 0] += self.priors[0]
 
 
 class Particles:
@@ -80,6 +95,7 @@ class Particles:
         """Of the newest level."""
         self._places = self._start(first.reader)
         self._weights = np.full(PARTICLES, 1 / PARTICLES)
+        self._resting = np.zeros(PARTICLES, dtype=bool)
         self._errors: dict[str, _Errors] = {}
 
     def add(self, level: TagLevel) -> Surprise:
@@ -120,8 +136,11 @@ class Particles:
 
     def _spread(self) -> None:
         """A step out of the area is not taken, which keeps an even spread even."""
-        sigma, self._moved = math.sqrt(self._diffusion * (self.t - self._moved)), self.t
-        stepped = self._places + self._rng.normal(0.0, sigma, (PARTICLES, 2))
+        seconds, self._moved = self.t - self._moved, self.t
+        spells = np.where(self._resting, RESTING_SECONDS, WALKING_SECONDS)
+        self._resting ^= self._rng.random(PARTICLES) < seconds / spells
+        sigmas = math.sqrt(self._diffusion * seconds) * np.where(self._resting, FIDGET, 1.0)
+        stepped = self._places + sigmas[:, None] * self._rng.standard_normal((PARTICLES, 2))
         allowed = self._settings.area.holds(stepped) | ~self._settings.area.holds(self._places)
         self._places = np.where(allowed[:, None], stepped, self._places)
 
@@ -141,6 +160,7 @@ class Particles:
             self._weights /= self._weights.sum()
             errors.means += cross[:, None] * (np.minimum(residual, GATE * math.sqrt(usual)) / variance)
             errors.covariance -= np.outer(cross, cross) / usual
+            errors.free_if_faulty(self._weights)
         return surprise
 
     def _expected(self, reader: str) -> tuple[Array, Array | float]:
@@ -175,5 +195,6 @@ class Particles:
         marks = (self._rng.random() + np.arange(PARTICLES)) / PARTICLES
         chosen = np.searchsorted(np.cumsum(self._weights)[:-1], marks)
         self._places, self._weights = self._places[chosen], np.full(PARTICLES, 1 / PARTICLES)
+        self._resting = self._resting[chosen]
         for errors in self._errors.values():
             errors.means = errors.means[:, chosen]

@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Iterator
+from statistics import median
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from localization_core.measurements import MAX_TIME
 from localization_core.site import Site
 from rfid_localization.active.area import line_through
 from rfid_localization.active.measurements import TagLevel
-from rfid_localization.active.particles import Particles, Surprise
+from rfid_localization.active.particles import CONTRADICTION, Particles, Surprise
 from rfid_localization.active.settings import SECTION, read_active
 
 MAX_TAGS = 100
@@ -76,8 +77,20 @@ class TagTracker:
         for (reader, what), when in self._troubles.items():
             if not abs(self._now - when) > RECENT:
                 said.setdefault(reader, []).append(what)
+        for reader, offset in self._wrong_offsets().items():
+            advice = "check its position and line of sight, or run 'indoor-loc calibrate active'"
+            said.setdefault(reader, []).append(f"reads {offset:+.0f} dB against the path loss; {advice}")
         for reader, remarks in said.items():
             yield Finding(Level.WARN, f"active reader {reader}", "; ".join(remarks))
+
+    def _wrong_offsets(self) -> dict[str, float]:
+        """In dB. The median over the tags, since one weak tag says nothing against a reader."""
+        learnt: dict[str, list[float]] = {}
+        for particles in self.tags.values():
+            for reader, (offset, _) in particles.offsets().items():
+                learnt.setdefault(reader, []).append(offset)
+        typical = {reader: median(offsets) for reader, offsets in learnt.items()}
+        return {r: db for r, db in typical.items() if abs(db) > CONTRADICTION * self.settings.offset_sigma(r)}
 
     def _keeps_time(self, t: float) -> bool:
         """Move the clock on, and forget the tags that have long been silent. False for a stray stamp."""

@@ -83,6 +83,17 @@ def test_with_no_side_ruled_out_the_ellipse_covers_both_and_the_reason_is_given(
     assert tracker.tags["badge"].moments()[1][1, 1] > 9 and "side" in remarks(tracker)["readers"]
 
 
+@pytest.mark.parametrize("where", [(2, 4), (3, 2)])
+def test_a_tag_at_rest_does_not_drift_away_from_two_readers(where):
+    tracker = tracked(heard(lambda t: where, TWO, seconds=180), site(TWO, f"{LOSS}\n  side: [3, 1]"))
+    assert math.dist(place(tracker), where) < 1.0
+
+
+def test_a_tag_that_has_rested_is_followed_when_it_sets_off():
+    tracker = tracked(heard(lambda t: (2 + min(max(t - 120, 0), 8), 3), seconds=132))
+    assert math.dist(place(tracker), (10, 3)) < 1.5
+
+
 def test_someone_at_walking_speed_is_followed():
     def path(t):
         return circle(2.1 * t)  # 1.2 m/s
