@@ -9,10 +9,12 @@ import numpy as np
 
 from localization_core.errors import InputError
 from localization_core.geometry import Array, Point
-from rfid_localization.finding.looks import Look
+from rfid_localization.finding.looks import Look, wrapped
 from rfid_localization.read_model import (
     LIMITS,
     LOGISTIC_DEVIATION,
+    MAX_SPACING,
+    NEAR_FIELD,
     REFERENCE_POWER,
     RSSI_LIMITS,
     Area,
@@ -31,6 +33,9 @@ WELL_INSIDE = 4.0
 
 SECTOR = math.radians(10)
 """The step of a measured outline in bearing and in the tag's angle, as in the thesis."""
+
+_WIDTHS = (0.05, 2.0)
+"""Bounds on a fitted width, as a share of the range."""
 
 _DOUBTS = np.array([30.0, 1.0, 0.3, 0.3, 0.4])
 """How far at_1m, exponent, per_db, pattern and log width may be from the defaults. What a recording does not
@@ -80,17 +85,18 @@ def trials_of(looks: Sequence[Look], places: Mapping[str, Point]) -> Trials:
 
 def calibrate(trials: Trials) -> Calibration:
     """Raises `InputError` if the recording holds too little to fit anything."""
+    _check_units(trials)
+    trials = trials._replace(angles=wrapped(trials.angles))
     spacings = trials.spacings.round(2)
     plain = trials.only(spacings == spacings.min()) if len(spacings) else trials
     levels, model, notes = _mean_levels(plain), ReadModel(), []
     if edged := _has_edge(plain):
         model = _fit_area(plain, model)
-        model = replace(model, outlines=_outlines(plain, model), areas=_other_areas(trials, spacings, model))
+        model = replace(model, outlines=_outlines(plain, model))
         notes.append(
             f"The read area is fitted to {len(plain.answered)} polls, {_misses(plain)} of them misses."
         )
-        inside = model.margin_db(*model.link(levels.relative, levels.powers), levels.powers) > WELL_INSIDE
-        levels = levels.only(inside)
+        levels = _well_inside(levels, model)
     if len(levels.rssi) >= MIN_PLACES:
         model, scatter = _fit_levels(levels, model, with_width=not edged)
         notes.append(f"The RSSI is fitted at {len(levels.rssi)} places, to {scatter:.1f} dB RMS.")
@@ -100,13 +106,22 @@ def calibrate(trials: Trials) -> Calibration:
     else:
         remedy = f"record RSSI at {MIN_PLACES} or more distances and angles, or misses as well as answers"
         raise InputError("the recording holds too little to fit a model", remedy)
-    if not edged:
+    if edged:
+        model = replace(model, areas=_areas(trials, spacings, model))
+    else:
         model = _covering(levels, model)
         notes.append(
             "Too few misses were recorded to place the edge. The area's shape comes from the RSSI; its "
             "range is the default, or more if the answers need it."
         )
     return Calibration(model, notes)
+
+
+def _check_units(trials: Trials) -> None:
+    if ((trials.spacings < 0) | (trials.spacings > MAX_SPACING)).any():
+        raise InputError(f"the recording has a 'spacing' outside 0 to {MAX_SPACING:g}", "give metres")
+    if (np.abs(trials.angles) > math.tau).any():
+        raise InputError("the recording has a 'tag_angle' that looks like degrees", "convert it to radians")
 
 
 def _misses(trials: Trials) -> int:
@@ -126,6 +141,39 @@ def _mean_levels(trials: Trials) -> Trials:
     return heard.only(first)._replace(rssi=np.bincount(group, heard.rssi) / np.bincount(group))
 
 
+def _margins(trials: Trials, model: ReadModel) -> Array:
+    return model.margin_db(*model.link(trials.relative, trials.powers, trials.spacings), trials.powers)
+
+
+def _well_inside(levels: Trials, model: ReadModel) -> Trials:
+    return levels.only(_margins(levels, model) > WELL_INSIDE)
+
+
+def _surprise(trials: Trials, model: ReadModel) -> float:
+    """The negative log-likelihood of the hits and misses."""
+    chance = model.chance_at(_margins(trials, model), model.fading)
+    return float(-np.log(np.where(trials.answered > 0, chance, 1 - chance)).sum())
+
+
+def _level_errors(levels: Trials, model: ReadModel) -> Array:
+    return levels.rssi - model.expected_rssi(levels.relative, levels.powers, levels.spacings)
+
+
+def _misfit(errors: Array, sigma: float) -> float:
+    """The negative log-likelihood under a Student t of four degrees of freedom."""
+    return float(2.5 * np.log1p((errors / sigma) ** 2 / 4).sum())
+
+
+def _plausible(width: float, length: float) -> float:
+    """The nearest width that an area of this length can have."""
+    return min(max(width, _WIDTHS[0] * length, LIMITS["width"][0]), _WIDTHS[1] * length, LIMITS["width"][1])
+
+
+def _log_limits(key: str) -> tuple[float, float]:
+    low, high = LIMITS[key]
+    return math.log(max(low, 0.01)), math.log(high)
+
+
 def _minimum(cost: Callable[[Array], float], start: Array, bounds: list[tuple[float, float]]) -> list[float]:
     from scipy.optimize import minimize
 
@@ -139,28 +187,40 @@ def _fit_area(trials: Trials, model: ReadModel) -> ReadModel:
 
     def tried(logs: Array | list[float]) -> ReadModel:
         length, width, back_lobe, fading, missed = np.exp(logs).tolist()
+        width = _plausible(width, length)
         return replace(model, range=length, width=width, back_lobe=back_lobe, fading=fading, missed=missed)
 
     def cost(logs: Array) -> float:
-        trial = tried(logs)
-        margin = trial.margin_db(*trial.link(trials.relative, trials.powers), trials.powers)
-        chance = trial.chance_at(margin, trial.fading)
-        surprise = -np.log(np.where(trials.answered > 0, chance, 1 - chance)).sum()
-        return float(surprise + 0.5 * ((logs - start) ** 2).sum()) / len(margin)
+        return (_surprise(trials, tried(logs)) + 0.5 * float(((logs - start) ** 2).sum())) / len(
+            trials.answered
+        )
 
-    bounds = [(math.log(max(LIMITS[key][0], 0.01)), math.log(LIMITS[key][1])) for key in keys]
-    return tried(_minimum(cost, start, bounds))
+    return tried(_minimum(cost, start, list(map(_log_limits, keys))))
 
 
-def _other_areas(trials: Trials, spacings: Array, model: ReadModel) -> tuple[Area, ...]:
-    """With several spacings, an area for each that has an edge."""
+def _areas(trials: Trials, spacings: Array, model: ReadModel) -> tuple[Area, ...]:
+    """With several spacings, an area for each that has an edge. `model` is fitted to the least of them."""
     least, *others = np.unique(spacings).tolist()
-    areas = [Area(model.range, model.width, spacing=least)] if others else []
-    for spacing in others:
-        if _has_edge(part := trials.only(spacings == spacing)):
-            fitted = _fit_area(part, model)
-            areas.append(Area(fitted.range, fitted.width, spacing=spacing))
-    return tuple(areas)
+    if not others:
+        return ()
+    parts = {spacing: trials.only(spacings == spacing) for spacing in others}
+    fitted = (_respaced_area(part, spacing, model) for spacing, part in parts.items() if _has_edge(part))
+    return Area(model.range, model.width, spacing=least), *fitted
+
+
+def _respaced_area(trials: Trials, spacing: float, model: ReadModel) -> Area:
+    """Its size also sets the RSSI that is expected at this spacing, so it must fit the levels too."""
+    levels = _well_inside(_mean_levels(trials), _fit_area(trials, model))
+
+    def cost(logs: Array) -> float:
+        length, width = np.exp(logs).tolist()
+        trial = replace(model, areas=(Area(length, width, spacing=spacing),))
+        misfit = _misfit(_level_errors(levels, trial), model.rssi.sigma)
+        return (_surprise(trials, trial) + misfit) / len(trials.answered)
+
+    start, bounds = np.log([model.range, model.width]), [_log_limits("range"), _log_limits("width")]
+    length, width = np.exp(_minimum(cost, start, bounds)).tolist()
+    return Area(length, _plausible(width, length), spacing=spacing)
 
 
 def _outlines(trials: Trials, model: ReadModel) -> tuple[Outline, ...]:
@@ -171,7 +231,7 @@ def _outlines(trials: Trials, model: ReadModel) -> tuple[Outline, ...]:
     steps = np.arange(-9, 10) * SECTOR
     ways = np.column_stack((np.cos(steps), np.sin(steps), np.zeros(len(steps))))
     ellipse = model.range * 10 ** (model.link(ways, REFERENCE_POWER)[1] / 20)
-    margins = model.margin_db(*model.link(trials.relative, trials.powers), trials.powers)
+    margins = _margins(trials, model)
     shifts = np.arange(-12.0, 12.01, 0.1)[:, None]  # dB by which the true edge may be beyond the ellipse
     outlines = []
     for angle in np.unique(np.round(trials.angles / SECTOR)).tolist():
@@ -195,20 +255,21 @@ def _fit_levels(levels: Trials, model: ReadModel, *, with_width: bool) -> tuple[
     """Robust least squares. The pattern's depth and the area's width look alike, so only one is free."""
     keys = ("at_1m", "exponent", "per_db", "pattern")
     start = np.array([*(getattr(model.rssi, key) for key in keys), math.log(model.width)])
-    bounds = [*(RSSI_LIMITS[key] for key in keys), (math.log(0.05 * model.range), math.log(2 * model.range))]
+    bounds = [*(RSSI_LIMITS[key] for key in keys), tuple(np.log(_WIDTHS) + math.log(model.range))]
     fixed = 3 if with_width else 4
     bounds[fixed] = (start[fixed], start[fixed])
 
     def tried(values: Array | list[float]) -> ReadModel:
         *rssi, log_width = map(float, values)
-        return replace(model, width=math.exp(log_width), rssi=RssiModel(*rssi))
+        return replace(model, width=_plausible(math.exp(log_width), model.range), rssi=RssiModel(*rssi))
 
     def errors(values: Array | list[float]) -> Array:
-        return levels.rssi - tried(values).expected_rssi(levels.relative, levels.powers, levels.spacings)
+        return _level_errors(levels, tried(values))
 
     def cost(values: Array) -> float:
-        misfit = 2.5 * np.log1p((errors(values) / model.rssi.sigma) ** 2 / 4).sum()  # Student t
-        return float(misfit + 0.5 * (((values - start) / _DOUBTS) ** 2).sum())
+        return _misfit(errors(values), model.rssi.sigma) + 0.5 * float(
+            (((values - start) / _DOUBTS) ** 2).sum()
+        )
 
     best = _minimum(cost, start + np.eye(5)[0] * np.median(errors(start)), bounds)
     scatter = math.sqrt(np.mean(errors(best) ** 2))
@@ -220,14 +281,13 @@ def _fit_levels(levels: Trials, model: ReadModel, *, with_width: bool) -> tuple[
 
 def _covering(levels: Trials, model: ReadModel) -> ReadModel:
     """Enlarged, if need be, until nine in ten of the places that answered lie inside."""
-    margins = model.margin_db(*model.link(levels.relative, levels.powers), levels.powers)
-    scale = 10 ** (max(-float(np.quantile(margins, 0.1)), 0.0) / 20)
+    scale = 10 ** (max(-float(np.quantile(_margins(levels, model), 0.1)), 0.0) / 20)
     scale = min(scale, LIMITS["range"][1] / max(model.range, model.width))
     return replace(model, range=model.range * scale, width=model.width * scale)
 
 
 def _unvaried(levels: Trials) -> list[str]:
-    distances = np.linalg.norm(levels.relative, axis=1)
+    distances = np.maximum(np.linalg.norm(levels.relative, axis=1), NEAR_FIELD)
     narrow = {
         "distance": (distances.max() < 1.5 * distances.min(), "`rssi.exponent`"),
         "angle": (np.min(levels.relative[:, 0] / distances) > math.cos(2 * SECTOR), "the pattern"),

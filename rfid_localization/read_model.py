@@ -27,7 +27,14 @@ STRAY_CHANCE = 0.005
 LOGISTIC_DEVIATION = math.pi / math.sqrt(3)
 """The standard deviation of a logistic distribution of scale 1."""
 
+MAX_SPACING = 10.0
+"""Metres between an antenna's elements; a larger figure is in millimetres."""
+
+WIDTH_SHARES = (0.02, 3.0)
+"""Bounds on an area's width over its range. No antenna's is outside them, so the units differ."""
+
 _MIN_OUTLINE = 5
+"""Values in an outline: ahead, and two to each side."""
 
 
 class Area(NamedTuple):
@@ -178,6 +185,7 @@ def read_model(section: Section) -> ReadModel:
     rssi.allow(*RSSI_LIMITS)
     numbers = _numbers(section, LIMITS)
     numbers.setdefault("width", numbers.get("range", ReadModel.range) * ReadModel.width / ReadModel.range)
+    _check_shape(section, numbers.get("range", ReadModel.range), numbers["width"])
     return ReadModel(
         **numbers,
         rssi=RssiModel(**_numbers(rssi, RSSI_LIMITS)),
@@ -192,13 +200,19 @@ def _numbers(section: Section, limits: dict[str, tuple[float, float]]) -> dict[s
     }
 
 
+def _check_shape(section: Section, length: float, width: float) -> None:
+    if not WIDTH_SHARES[0] <= width / length <= WIDTH_SHARES[1]:
+        raise section.error("width", f"cannot be {width:g} for a range of {length:g}", "give both in metres")
+
+
 def _area(section: Section) -> Area:
     section.allow(*Area._fields)
     length, width = (
         section.number(key, low=LIMITS[key][0], high=LIMITS[key][1]) for key in ("range", "width")
     )
+    _check_shape(section, length, width)
     power = section.number("power", REFERENCE_POWER, low=-30.0, high=50.0)
-    return Area(length, width, power, section.number("spacing", 0.0, low=0.0, high=10.0))
+    return Area(length, width, power, section.number("spacing", 0.0, low=0.0, high=MAX_SPACING))
 
 
 def _outline(section: Section) -> Outline:
@@ -207,4 +221,4 @@ def _outline(section: Section) -> Outline:
     reach = section.coordinates("reach", ", ".join(["metres"] * max(count, _MIN_OUTLINE)))
     if min(reach) < 0 or max(reach) == 0:
         raise section.error("reach", "is negative, or zero throughout", "give distances in metres")
-    return Outline(section.number("angle", 0.0, low=-math.pi, high=math.pi), tuple(reach))
+    return Outline(section.number("angle", 0.0, low=-math.tau, high=math.tau), tuple(reach))

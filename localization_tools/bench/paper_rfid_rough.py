@@ -142,8 +142,8 @@ ROUGH = Scene(
         and a pattern of its own.
 
         With pan alone, distance comes only from the level. The fading at one place is about 1 dB, or 12 %
-        of the distance, and it misleads every method alike. Only a second place, by lift or by wheels,
-        reduces it.
+        of the distance, and it misleads every method alike. The flanks of the sweep reveal a part of it; a
+        second place, by lift or by wheels, does more.
         """,
     measure=lambda seeds: [row for name in CASES for row in _rows(name, seeds)],
 )

@@ -21,19 +21,22 @@ SECTOR = math.radians(20)
 """Views from one place that point this nearly the same way share their reflections too."""
 
 SHARED_FADING = 0.75
-"""Of `rssi.sigma`, for all views of a place."""
+"""Of `rssi.sigma`, for all views of a place. Reflections come from all sides, so their share of a level is
+inverse to the antenna's gain towards the tag. The flanks of a sweep thus show which way the place errs."""
 
-AXIS_FADING = 0.4
-"""Of `rssi.sigma`, for a sector with the tag on its axis."""
+AXIS_FADING = 0.3
+"""Of `rssi.sigma`, for a sector with the tag on its axis. Off the axis it grows as that share squared,
+since the beam's shape is less certain there too."""
+
+MAX_EXPOSURE = 2.5
+"""The most by which that share changes. Far off the axis the reflections are all that is heard."""
 
 DOUBLING_LOSS = 4.0
-"""dB off the axis at which the fading has doubled: the direct wave weakens and the reflections do not."""
+"""dB off the axis at which the variance of the power at a tag has doubled."""
 
-SLOPE_DOUBTS = (0.2, 0.25, 2.5)
-"""Standard deviations of the model's `rssi.pattern`, `rssi.per_db` and dB a decade, at the default spread."""
-
-SPACING_DOUBT = 2.0
-"""dB. The RSSI at another element spacing is only inferred from the size of that spacing's area."""
+MODEL_DOUBTS = (0.2, 0.25, 2.5, 2.0)
+"""Standard deviations, at the default spread, of the model's `rssi.pattern`, `rssi.per_db`, dB a decade, and
+dB at another element spacing."""
 
 _COLUMNS = 6
 """The tag's offset, three slopes, the spacing's offset, and the residual."""
@@ -77,30 +80,32 @@ class Likelihood:
         chance = model.chance_at(margin, model.fading * np.sqrt(roughness))
         total: Array = np.log(chance) @ self._hits + np.log1p(-chance) @ self._misses
         if len(self._heard):
-            total += self._levels(*(part[:, self._heard] for part in (decades, gain, chance, roughness)))
+            total += self._levels(*(part[:, self._heard] for part in (decades, gain, chance)))
         return total
 
-    def _levels(self, decades: Array, gain: Array, chance: Array, roughness: Array) -> Array:
+    def _levels(self, decades: Array, gain: Array, chance: Array) -> Array:
         """A linear mixed model: the offsets of tag and places, and the slopes' errors, are integrated out."""
         rssi, powers = self._model.rssi, self._views.powers[self._heard]
         # A tag that answers against the odds was in a peak of the fading, and so is louder than expected.
         luck = np.log((1 - self._model.missed) / np.maximum(chance, STRAY_CHANCE))
         expected = self._model.level_dbm(decades, gain, powers) + LUCK * rssi.sigma * luck
-        doubts = np.array(SLOPE_DOUBTS) * min(1.0, math.sqrt(rssi.spread / ReadModel().rssi.spread))
+        doubts = np.array(MODEL_DOUBTS) * min(1.0, math.sqrt(rssi.spread / ReadModel().rssi.spread))
         columns = np.empty((len(gain), _COLUMNS, len(powers)))
         columns[:, 0] = rssi.spread
         columns[:, 1] = doubts[0] * gain
         columns[:, 2] = doubts[1] * (powers - powers.max())
         columns[:, 3] = doubts[2] * decades
-        columns[:, 4] = SPACING_DOUBT * self._respaced
+        columns[:, 4] = doubts[3] * self._respaced
         columns[:, 5] = self._views.rssi[self._heard] - expected
 
-        variance = (AXIS_FADING * rssi.sigma * roughness) ** 2
+        exposure = np.clip(10 ** (-gain / 20), 1 / MAX_EXPOSURE, MAX_EXPOSURE)
+        variance = (AXIS_FADING * rssi.sigma * exposure**2) ** 2
         weights = self._level_worth / variance
         weighted = columns * weights[:, None]
         shared = (SHARED_FADING * rssi.sigma) ** 2
-        stiffness = 1 + shared * weights @ self._in_place
-        by_place = (weighted.reshape(-1, len(powers)) @ self._in_place).reshape(len(gain), _COLUMNS, -1)
+        stiffness = 1 + shared * (weights * exposure**2) @ self._in_place
+        exposed = (weighted * exposure[:, None]).reshape(-1, len(powers))
+        by_place = (exposed @ self._in_place).reshape(len(gain), _COLUMNS, -1)
         normal = weighted @ columns.swapaxes(1, 2)
         normal -= (by_place * (shared / stiffness)[:, None]) @ by_place.swapaxes(1, 2)
         # With the priors added, the last pivot is what is left of the squared residual.

@@ -9,6 +9,7 @@ import pytest
 from antenna_mount.pose import AntennaPose
 from localization_core.errors import InputError
 from localization_core.section import Section
+from localization_tools.bench.paper_rfid_rough import calibrated
 from localization_tools.commands.calibrate_rfid import as_yaml
 from localization_tools.simulator.rfid import RfidRadio
 from rfid_localization.calibration import Trials, calibrate
@@ -63,6 +64,11 @@ def test_the_simulated_fading_stays_with_the_place_and_a_fifth_of_the_reads_is_l
     assert sum(map(len, levels)) / 360 == pytest.approx(0.8, abs=0.06)
     assert radio.read(3.0, ORIGIN, 30.0) == radio.read(3.0, ORIGIN, 30.0)
     assert not any(radio.read(t, ORIGIN, 5.0) for t in range(20))
+
+
+def test_calibration_finds_that_a_second_element_gains_three_decibels():
+    plain, narrow = calibrated().areas
+    assert 20 * math.log10(narrow.range / plain.range) == pytest.approx(3.0, abs=0.5)
 
 
 def test_calibration_recovers_a_known_model_and_writes_what_the_site_reads():

@@ -101,6 +101,7 @@ def test_only_tags_with_news_are_estimated_and_only_so_many():
         (lambda text: text.replace('"0002"', '"0001"'), "twice"),
         (lambda text: text.replace("[[", "[[-"), "positive definite"),
         (lambda text: text.replace('"position": [', '"position": [NaN, '), "needs a position"),
+        (lambda text: text.replace('"version": 1', '"version": "1"'), "no version number"),
         (lambda text: "[]", "no version"),
     ],
 )
