@@ -111,6 +111,17 @@ def test_a_restarted_node_takes_the_mount_as_it_stands(head):
     assert head.samples[-1].positions == pytest.approx({"pan": 1.0, "tilt": 0.7}, abs=0.003)
 
 
+@pytest.mark.parametrize("flood", [b"", b"\xff\xff\xfd\x00\x01\xff\xff" * 2000], ids=["quiet", "flooded"])
+def test_half_a_command_and_unread_answers_of_the_last_host_are_got_over(head, flood):
+    sent = []
+    head.down = lambda data: sent.append(data) or data
+    head.run(0.2).emulator.step(max(sent, key=len)[:2], head.now)
+    head.restart_host()
+    head.driver.step(flood, head.now)
+    assert head.run(3).driver.finding.level == Level.OK and head.stands_still()
+    assert head.finish(head.begin(pan=0.5)).outcome == Outcome.DONE
+
+
 def test_a_power_dip_fails_the_goal_and_is_recovered_from(head):
     run = head.begin(pan=1.5)
     head.run(0.7).emulator.power_up()

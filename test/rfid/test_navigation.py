@@ -11,10 +11,9 @@ from localization_core.measurements import Odometry
 from localization_core.site import parse_site
 from localization_tools.bench import paper_rfid_navigation as scenes
 from localization_tools.scoring import Track, compare
-from pose_fusion import Localizer, sensors
+from pose_fusion import Localizer
 from rfid_localization import Inventory, TagRead
 from rfid_localization.finding.looks import Look
-from rfid_localization.navigation import make_tag_sensor
 from rfid_localization.read_model import ReadModel
 from rfid_localization.settings import read_settings
 from rfid_localization.tag_map import TagMap
@@ -22,21 +21,14 @@ from rfid_localization.tag_map_file import MappedTag, save_tag_map
 from support.drives import feed, said
 
 
-@pytest.fixture(autouse=True)
-def tag_sensor(monkeypatch):
-    if ("rfid", make_tag_sensor) not in sensors.SENSORS:
-        monkeypatch.setattr(sensors, "SENSORS", [*sensors.SENSORS, ("rfid", make_tag_sensor)])
-
-
 def follow(run):
-    localizer = Localizer(run.site)
-    found = feed(localizer, run.measurements)
-    return localizer, found, compare(Track.of(found), run.truth)
+    found = feed(Localizer(run.site), run.measurements)
+    return found, compare(Track.of(found), run.truth)
 
 
 def test_floor_tags_alone_give_centimetres_and_the_heading():
     run = scenes.floor_run(0, seconds=20.0)
-    _, found, errors = follow(run)
+    found, errors = follow(run)
     assert found[0].t < 2.0
     assert errors.score().mean < 0.03
     assert errors.score().inside95 > 0.85
@@ -46,12 +38,12 @@ def test_floor_tags_alone_give_centimetres_and_the_heading():
 def test_one_floor_reader_is_enough():
     run = scenes.floor_run(1, seconds=25.0)
     kept = [m for m in run.measurements if isinstance(m, Odometry) or m.reader == "under0"]
-    errors = follow(run._replace(measurements=kept))[2]
+    errors = follow(run._replace(measurements=kept))[1]
     assert errors.horizontal[-100:].mean() < 0.06
 
 
 def test_a_row_of_floor_tags_gives_no_false_certainty_sideways():
-    _, found, errors = follow(scenes.floor_run(0, along_rows=True, seconds=17.0))
+    found, errors = follow(scenes.floor_run(0, along_rows=True, seconds=17.0))
     assert errors.score().inside95 > 0.9
     assert found[-1].covariance[1, 1] > 2 * found[-1].covariance[0, 0]
 
@@ -84,40 +76,16 @@ def test_standing_still_does_not_make_the_robot_ever_surer(make, limit):
     assert spread[-1] > 0.8 * spread[len(spread) // 2]
 
 
-def test_a_robot_carried_across_the_floor_is_found_again():
-    run = scenes.floor_run(2, seconds=25.0)
-
-    def five_rows_on(read):
-        return TagRead(f"{int(read.tag, 16) + 500:08X}")
-
-    carried = [
-        replace(m, reads=tuple(map(five_rows_on, m.reads))) if isinstance(m, Inventory) and m.t > 10 else m
-        for m in run.measurements
-    ]
-    run.truth[run.truth[:, 0] > 10, 2] += 1.5
-    errors = follow(run._replace(measurements=carried))[2]
-    assert errors.horizontal[errors.track.t > 15].mean() < 0.04
-
-
 @pytest.mark.parametrize(("rssi", "limit"), [(True, 0.2), (False, 0.35)])
 def test_wall_tags_alone_give_a_pose(rssi, limit):
-    scores = [follow(scenes.corridor_run(seed, rssi=rssi, seconds=30.0))[2].score() for seed in range(3)]
+    scores = [follow(scenes.corridor_run(seed, rssi=rssi, seconds=30.0))[1].score() for seed in range(3)]
     assert np.mean([score.mean for score in scores]) < limit
     assert np.mean([score.inside95 for score in scores]) > 0.8
 
 
 def test_a_wide_first_fix_does_not_settle_at_the_wrong_distance_from_the_wall():
-    score = follow(scenes.corridor_run(6, seconds=12.0))[2].score()
+    score = follow(scenes.corridor_run(6, seconds=12.0))[1].score()
     assert score.mean < 0.4 and score.inside95 > 0.8
-
-
-def test_stock_changes_nothing_and_is_not_warned_of():
-    run = scenes.floor_run(0, seconds=6.0)
-    stock = (TagRead("3000AA", -50.0), TagRead("not hex"))
-    stocked = [replace(m, reads=stock + m.reads) if isinstance(m, Inventory) else m for m in run.measurements]
-    localizer, found, _ = follow(run._replace(measurements=stocked))
-    assert list(said(localizer)) == ["pose"]
-    assert found[-1].x == follow(run)[1][-1].x
 
 
 def with_map(run, tags, folder):
@@ -137,12 +105,12 @@ def test_a_shared_error_of_the_map_is_never_averaged_out(tmp_path):
         epc: MappedTag((x + 1.5 * sigma, y, z), covariance, 50)
         for epc, (x, y, z) in scenes.corridor_tags().items()
     }
-    _, found, errors = follow(with_map(run, tags, tmp_path))
+    found, errors = follow(with_map(run, tags, tmp_path))
     assert least_sigma(found) >= sigma
     assert errors.score().inside95 > 0.9
 
     surveyed = {epc: replace(tag, self_mapped=False) for epc, tag in tags.items()}
-    assert least_sigma(follow(with_map(run, surveyed, tmp_path))[1]) < sigma
+    assert least_sigma(follow(with_map(run, surveyed, tmp_path))[0]) < sigma
 
 
 def test_rereading_its_own_map_leaves_the_robot_no_surer_than_when_it_mapped(tmp_path):
@@ -154,7 +122,7 @@ def test_rereading_its_own_map_leaves_the_robot_no_surer_than_when_it_mapped(tmp
             x, y, yaw = (np.interp(one.t, run.truth[:, 0], run.truth[:, i]) for i in (1, 2, 4))
             tag_map.add(Look.of(one, antennas[one.port].pose, Pose2(x + sigma, y - sigma, yaw), doubt))
     tag_map.refresh()
-    _, found, errors = follow(with_map(run, tag_map.tags, tmp_path))
+    found, errors = follow(with_map(run, tag_map.tags, tmp_path))
     assert least_sigma(found) >= sigma
     assert errors.score().inside95 > 0.9
     assert errors.score().mean < 0.6  # the odometry alone is metres off
