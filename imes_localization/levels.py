@@ -26,7 +26,7 @@ PIVOT = math.log10(3.0)
 
 # Shares of the site's sigma. Their squares exceed 1, since a route that repeats meets the same fading again.
 WHITE = 0.8
-FADING = 1.0
+FADING = 0.8
 
 FADING_LENGTH = 0.2
 """Metres of travel after which other reflections reach the antenna."""
