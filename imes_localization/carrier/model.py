@@ -31,8 +31,8 @@ SURVEY_SIGMA, SURVEY_TAU = 0.01, 36_000.0
 """Metres by which a transmitter may be off its listed place along x and y, and seconds for which that holds.
 As a state it lets the filter name one that is much further off, and use it where it really is."""
 
-SETTLED = 0.001
-"""Metres of blur below which the pose has settled."""
+SETTLED = 1e-4
+"""Metres of blur below which the pose has settled, and the filter has since learnt the phases' own noise."""
 
 OWN_NOISE = 0.2
 """The variance that each row has to itself, in units of one phase's. The rows of a ring add up to zero, and
