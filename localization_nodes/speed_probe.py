@@ -89,7 +89,7 @@ class Load:
         for ranges, odometry in steps:
             time.sleep(max(origin + ranges.t - time.monotonic(), 0.0))
             self._send(ranges)
-            self._executor.spin_once(timeout_sec=0.0)
+            self._wait(self._is_answered, (odometry.t - ranges.t) / 2)
             time.sleep(max(origin + odometry.t - time.monotonic(), 0.0))
             self._send(odometry)
         self._wait(self._is_answered, LAST_ANSWER)
