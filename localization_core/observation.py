@@ -52,7 +52,8 @@ class Observation(Protocol):
     """One measurement joined with what the site file knows, ready to compare with any pose.
 
     It may have an attribute `coarse`: a vaguer but straighter observation of the same measurement, from which
-    the filter starts if the sharp ones give no fix.
+    the filter starts if the sharp ones give no fix. If it has a true attribute `blunt`, its rows still pass
+    the gate metres from the truth, and only all of them together can show that the track is lost.
     """
 
     @property

@@ -88,7 +88,9 @@ class Window:
         self._white = [o.noise.diagonal() * noise_factors.get(o.kind, 1.0) for o in self._observations]
         rows = [row for observation in self._observations for row in observation.sources]
         self.heard = Counter(source for row in rows for source in row)
-        self._repeats = max(1.0, len(rows) / (2 * len(self.heard)))
+        self.is_blunt = any(map(is_blunt, self._observations))
+        links = {(o.kind, source) for o in self._observations for row in o.sources for source in row}
+        self._repeats = max(1.0, len(rows) / (2 * len(links)))
 
     def solve(self, landmarks: Mapping[Source, Point]) -> list[Candidate] | str:
         """Every pose that explains the window, best first, or the reason why there is none."""
@@ -235,6 +237,11 @@ class Window:
             variances.append(self._white[i] + linear.by_extras**2 @ unknown + blurred)
         sigma: Array = np.sqrt(np.concatenate(variances))
         return sigma
+
+
+def is_blunt(observation: Observation) -> bool:
+    """See `Observation`."""
+    return getattr(observation, "blunt", False)
 
 
 def _indoors(heights: Array, landmarks: Mapping[Source, Point]) -> NDArray[np.bool_]:

@@ -10,7 +10,7 @@ from localization_core.geometry import Array, Point, Pose2, wrap
 from localization_core.measurements import InitialPose
 from localization_core.observation import Source
 from pose_fusion.belief import Belief
-from pose_fusion.fix import Candidate, Sighting, Window
+from pose_fusion.fix import Candidate, Sighting, Window, is_blunt
 from pose_fusion.hypotheses import HEADING_SIGMA, HEADINGS
 from pose_fusion.motion import POSE, YAW, Motion
 from pose_fusion.update import Fit
@@ -23,6 +23,8 @@ ENOUGH_ROWS = 50
 """A fast radio's window is thinned to about so many; more would only repeat the same errors."""
 RETRY = 0.5
 """Seconds between two attempts at a fix."""
+CHECK = 1.0
+"""Seconds between two checks of a track against blunt observations."""
 
 POOR = 3.0
 """Sigmas beyond which a row speaks against the track."""
@@ -37,6 +39,8 @@ CONVINCING_MARGIN = 0.25
 CONVINCING_COST = 6.0
 """A fix replaces the track if it fits this share of the rows, this much more of them than the track does,
 and is this much likelier in log-likelihood."""
+USUAL_COST = 1.0
+"""About the least that a right pose costs. It spares the search where no fix could be convincing."""
 LOST_SHARE = 0.5
 """A track that fits no more than this share of the rows is lost, whether or not there is a fix."""
 
@@ -80,8 +84,12 @@ class Watch(NamedTuple):
 
     def is_due(self, t: float, *, tracking: bool) -> bool:
         """Whether to try a fix now."""
-        if (tracking and self.suspicion <= SUSPICIOUS) or t - self.last_attempt < RETRY or not self.sightings:
+        if t - self.last_attempt < RETRY or not self.sightings:
             return False
+        if tracking and self.suspicion <= SUSPICIOUS:  # blunt rows raise none, and are checked now and then
+            recent = (sighting.observation for sighting in self.sightings[-2:])
+            if t - self.last_attempt < CHECK or not any(map(is_blunt, recent)):
+                return False
         first, last = self.sightings[0].observation.t, self.sightings[-1].observation.t
         full = last - first >= WINDOW_SECONDS or len(self.sightings) == WINDOW_SIGHTINGS
         return full and last > max(self.last_attempt, t - WINDOW_AGE)
@@ -110,14 +118,15 @@ def challenge(
 ) -> tuple[list[Candidate], float, str]:
     """Candidates that should replace a suspected track; else none, how far off it seems, and why."""
     defence, miss = window.judge(track.mean[:POSE])
-    if defence.inlier_share > 1 - CONVINCING_MARGIN:
+    by_cost = window.is_blunt and defence.cost > CONVINCING_COST + USUAL_COST
+    if defence.inlier_share > 1 - CONVINCING_MARGIN and not by_cost:
         return [], 0.0, ""
     doubt = miss if defence.inlier_share <= LOST_SHARE else 0.0
     found = window.solve(landmarks)
     if isinstance(found, str):
         return [], doubt, found
     best = found[0]
-    needed = max(CONVINCING_SHARE, defence.inlier_share + CONVINCING_MARGIN)
+    needed = max(CONVINCING_SHARE, 0.0 if by_cost else defence.inlier_share + CONVINCING_MARGIN)
     if best.inlier_share < needed or best.cost > defence.cost - CONVINCING_COST:
         return [], doubt, "no other position fits them clearly better"
     if track.covariance[YAW, YAW] > 0:  # a robot that slid or was pushed still points the same way

@@ -167,6 +167,11 @@ def test_an_hour_at_rest_leaves_the_covariance_positive_and_honest(method):
 @pytest.mark.parametrize(
     ("method", "metres", "seconds"),
     [
+        ("levels", 5.0, 5),
+        ("phase", 5.0, 5),
+        ("doppler", 5.0, 5),
+        ("array", 5.0, 5),
+        ("arm", 5.0, 15),  # a direction takes half a turn
         ("gps", 100.0, 5),  # 5 m is the error of a sound fix
     ],
 )
