@@ -16,7 +16,7 @@ from localization_core.errors import LocalizationError
 from localization_core.measurements import Odometry
 from localization_tools.bench.speed.drives import HEARD, NOISE, Hall, Wheeled
 from localization_tools.bench.speed.rows import Row, Unavailable
-from localization_tools.bench.speed.usage import cpu_seconds, megabytes, megabytes_of_nodes
+from localization_tools.bench.speed.usage import cpu_seconds, megabytes, megabytes_of_nodes, stolen_seconds
 from localization_tools.simulator.private_graph import private_graph
 from pose_fusion import Localizer, load_site
 from uwb_tdoa.measurements import Range, RangeRound
@@ -58,13 +58,17 @@ def against_bare_node(folder: Path, scale: float) -> Iterator[Row]:
             delays = load.in_real_time(steps[settled:])
             return _Cost((cpu_seconds(pid) - before) / seconds, delays, megabytes(pid))
 
+    began, stolen = time.monotonic(), stolen_seconds()
     ekf, bare, lean = measure(_EKF), measure(_BARE), measure(_BARE, "--same-executor")
+    stolen = (stolen_seconds() - stolen) / (time.monotonic() - began)
     rates = f"{seconds:g} s of {RATE} Hz odometry and {RATE} rounds of {HEARD} ranges a second"
     for other, what, target in ((bare, "", 1.5), (lean, " on the same executor", None)):
         detail = f"{ekf.cpu:.1%} and {other.cpu:.1%} of a core; {rates}"
         ratio = ekf.cpu / max(other.cpu, 1e-3)
         yield Row(f"CPU of the EKF node / of a bare node{what}", ratio, "x", target, detail)
-    busy = f"load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores"
+    busy = (
+        f"load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores; a host stole {stolen:.0%} of one"
+    )
     for name, percent, target in (("median", 50, None), ("99th percentile", 99, 2.0)):
         ours, theirs = (1000 * float(np.percentile(cost.delays, percent)) for cost in (ekf, bare))
         detail = f"{ours:.2f} ms and {theirs:.2f} ms; {len(ekf.delays)} poses; {busy}"

@@ -1,4 +1,4 @@
-"""What another process has used so far, from Linux's /proc."""
+"""What other processes have used so far, from Linux's /proc."""
 
 import os
 from contextlib import suppress
@@ -9,6 +9,11 @@ def cpu_seconds(pid: int) -> float:
     """Of all its threads."""
     user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+
+def stolen_seconds() -> float:
+    """For which the host of a virtual machine has kept its cores waiting; 0 on a real one."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def megabytes(pid: int) -> float:
