@@ -87,7 +87,7 @@ class Belief(NamedTuple):
             where = belief.extras.where(states)
         last_used = belief.last_used.copy()
         last_used[where] = now
-        return Belief(*belief[:3], last_used, *belief[4:]), where
+        return belief._replace(last_used=last_used), where
 
     def marked(self, t: float) -> "Belief":
         """The same belief, with a note for the smoother that an estimate is wanted here."""

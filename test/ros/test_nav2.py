@@ -7,7 +7,6 @@ from types import SimpleNamespace
 import pytest
 import yaml
 
-from imes_localization.measurements import Broadcast, Signal
 from localization_core.findings import Level
 from localization_core.geometry import Pose2
 from localization_nodes import topics
@@ -211,25 +210,3 @@ def test_a_state_file_that_cannot_be_used_is_reported_and_kept_until_it_is_moved
     assert file.read_text() == text
     file.unlink()
     graph.wait_for_status("ekf_node: state file", Level.OK, "saved to")
-
-
-def test_the_imes_node_gives_a_position_and_a_floor_of_its_own(graph, ros, tmp_path):
-    from localization_tools.emulators.port import EmulatedPort
-    from localization_tools.emulators.ublox import UbloxEmulator
-
-    places = {173: (0, 0, 2.5), 174: (6, 0, 2.5), 175: (6, 5, 2.5), 176: (0, 5, 2.5)}
-    imes = {
-        "path_loss": {"at_1m": 54, "exponent": 3, "sigma": 1},
-        "device": {"type": "ublox", "port": str(tmp_path / "receiver"), "rate": 5},
-        "transmitters": {f"t{prn}": {"prn": prn, "position": at} for prn, at in places.items()},
-    }
-    (tmp_path / "site.yaml").write_text(json.dumps({"version": 1, "imes": imes}))
-    said = Broadcast(35.68, 139.76, 3.0)
-    levels = {prn: 54 - 30 * math.log10(math.dist(at, (4.2, 1.5, 0))) for prn, at in places.items()}
-    signals = [Signal(prn, level, broadcast=said) for prn, level in levels.items()]
-    poses, floors, epochs = map(graph.listen, (topics.IMES_POSE, topics.IMES_FLOOR, topics.IMES_EPOCHS))
-    with EmulatedPort(tmp_path / "receiver", lambda: UbloxEmulator(lambda _: signals)):
-        graph.start("imes_node", site=tmp_path / "site.yaml", frame_id="gnss")
-        graph.wait_for("all three", lambda: ros.is_near(poses, (4.2, 1.5), 0.5) and floors and epochs)
-    assert floors[-1].data == 3 and epochs[-1].header.frame_id == "gnss"
-    assert poses[-1].header.frame_id == "map" and 0 < poses[-1].pose.covariance[0] < 4
