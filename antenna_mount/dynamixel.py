@@ -48,8 +48,10 @@ class DynamixelDriver(SerialDriver):
         self._decoder = codec.Decoder()
         self._answers: dict[int, bytes] = {}
         self._expected_size, self._alert = 0, False
-        self._steering = False
-        """Whether a servo may have a goal of ours that it has not reached."""
+        self._under_way: set[Servo] = set()
+        """Those that may have a goal that they have not reached, even if they stand."""
+        self._stops: dict[Servo, Mapping[Register, int]] = {}
+        """What each was last told in order to brake."""
         self._window = (0.0, 0.0)
         """The times between which the servos took the last answers."""
 
@@ -82,7 +84,7 @@ class DynamixelDriver(SerialDriver):
     def _steer(self, sample: Sample) -> None:
         """Targets are written at every poll: writes are not acknowledged, and one may be lost."""
         if targets := self._controller.update(sample):
-            self._steering = True
+            self._under_way = set(self._servos)
             self._command(
                 {s: s.pursue(sample.positions[s.axis.name], targets[s.axis.name]) for s in self._servos}
             )
@@ -109,19 +111,20 @@ class DynamixelDriver(SerialDriver):
         motions = yield from self._read(_MOTION)
         driven = {servo: bool(codec.TORQUE.within(_HEALTH, data)) for servo, data in health.items()}
         holds = {servo: servo.hold(_motion(data), driven=driven[servo]) for servo, data in motions.items()}
-        self._command({servo: {codec.WATCHDOG: 0, **hold} for servo, hold in holds.items()})
+        # Only 0 clears a tripped watchdog. It is armed again at once: a rotor may still be turning.
+        armed = {codec.WATCHDOG: round(_WATCHDOG_TIME / codec.WATCHDOG_UNIT)}
+        self._command({servo: {codec.WATCHDOG: 0} for servo in self._servos})
+        self._command({servo: {**armed, **hold} for servo, hold in holds.items()})
         yield from self._verify(holds)
-        watchdog = round(_WATCHDOG_TIME / codec.WATCHDOG_UNIT)
-        self._command({servo: {codec.TORQUE: 1, codec.WATCHDOG: watchdog} for servo in self._servos})
+        self._under_way, self._stops = set(), {}
+        self._command({servo: {codec.TORQUE: 1, **armed} for servo in self._servos})
         for servo, data in motions.items():
             servo.find_turn(_motion(data).ticks, forgot=not driven[servo])
 
     def _verify(self, holds: Mapping[Servo, Mapping[Register, int]]) -> Script[None]:
         """Had one of those writes been lost, the servo would leap to an old goal."""
         for servo, data in (yield from self._read(_GOALS)).items():
-            if any(
-                abs(item.within(_GOALS, data) - value) > _slack(item) for item, value in holds[servo].items()
-            ):
+            if not _took(holds[servo], data):
                 remedy = "Check the cable, and that it stands within its own position limits"
                 raise DeviceFault(f"{_name(servo)} did not take its goal. {remedy}")
 
@@ -139,25 +142,37 @@ class DynamixelDriver(SerialDriver):
 
     def _halt(self) -> Script[None]:
         """One at a time, because a servo that is missing silences those after it in a common read."""
-        self._command({servo: {codec.GOAL_VELOCITY: 0} for servo in self._servos if servo.axis.continuous})
+        rotors = {servo: {codec.GOAL_VELOCITY: 0} for servo in self._servos if servo.axis.continuous}
+        self._command(rotors)
+        self._stops |= rotors
         for servo in self._servos:
-            self._brake((yield from self._ask(_MOTION, [servo])), standing_too=self._steering)
-        self._steering = False
+            self._brake((yield from self._ask(_MOTION, [servo])))
 
-    def _brake(self, motions: Mapping[Servo, bytes], *, standing_too: bool) -> None:
+    def _brake(self, motions: Mapping[Servo, bytes]) -> None:
         """A loaded servo stands a little below its goal, and so sinks each time it is told to stay there."""
         found = {servo: _motion(data) for servo, data in motions.items()}
-        self._command({s: s.brake(motion) for s, motion in found.items() if standing_too or motion.velocity})
+        stops = {s: s.brake(motion) for s, motion in found.items() if s in self._under_way or motion.velocity}
+        self._command(stops)
+        self._stops |= stops
+        self._under_way -= stops.keys()
 
     def _release(self) -> Script[None]:
-        """The watchdog stays armed unless the servos are seen to stand."""
+        """The watchdog stays armed unless the servos are seen to stand, and to have no further to go."""
         while motions := (yield from self._ask(_MOTION, self._servos)):
             # A stop may begin while the servos are answering, and its first frames then collide with theirs.
-            self._brake(motions, standing_too=False)
-            if len(motions) == len(self._servos) and not any(_motion(d).velocity for d in motions.values()):
+            self._brake(motions)
+            all_answer = len(motions) == len(self._servos)
+            standing = all_answer and not any(_motion(data).velocity for data in motions.values())
+            if standing and (yield from self._confirm_stops()):
                 self._command({servo: {codec.WATCHDOG: 0} for servo in self._servos})
                 return
             yield from self._wait(PERIOD)
+
+    def _confirm_stops(self) -> Script[bool]:
+        """A servo also stands where it turns round or is held up, and would go on if its stop was lost."""
+        goals = yield from self._ask(_GOALS, self._servos)
+        self._under_way |= {s for s, data in goals.items() if not _took(self._stops.get(s, {}), data)}
+        return len(goals) == len(self._servos) and not self._under_way
 
     def _command(self, values: Mapping[Servo, Mapping[Register, int]]) -> None:
         """One frame for each register, in the order of first mention."""
@@ -189,6 +204,10 @@ class DynamixelDriver(SerialDriver):
 
 def _motion(data: bytes) -> Motion:
     return Motion(codec.PRESENT_VELOCITY.within(_MOTION, data), codec.PRESENT_POSITION.within(_MOTION, data))
+
+
+def _took(written: Mapping[Register, int], goals: bytes) -> bool:
+    return all(abs(item.within(_GOALS, goals) - value) <= _slack(item) for item, value in written.items())
 
 
 def _slack(register: Register) -> int:

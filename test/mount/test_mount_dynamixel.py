@@ -1,6 +1,7 @@
 """What only the Dynamixel back end has: feedback, modes, turns, and faults of its own."""
 
 import math
+from itertools import count
 
 import pytest
 
@@ -197,3 +198,32 @@ def test_a_loaded_servo_does_not_sink_while_another_is_waited_for(bench):
         shaft.counts = tilt[codec.GOAL_POSITION] - 5  # the load holds it below its goal
         rig.run(1)
     assert tilt[codec.GOAL_POSITION] == goal
+
+
+@pytest.mark.parametrize("axes", [None, ROTOR])
+@pytest.mark.parametrize("lost_steps", [(0,), (1,), (0, 1)])
+def test_a_servo_that_stands_but_missed_its_stop_does_not_run_on_after_the_exit(bench, axes, lost_steps):
+    rig = bench(axes=axes).run(1)
+    shaft, steps = rig.emulator.shafts["pan"], count()
+    shaft.blocked = True
+    rig.begin(pan=(1.5, None, 0.4))
+    rig.run(0.2).driver.stop()
+    rig.down = lambda data: b"" if data and next(steps) in lost_steps else data
+    assert rig.run(0.8, lambda: rig.driver.stopped).driver.stopped
+    rig.driver, shaft.blocked = None, False
+    assert max(rig.run(2).track()) < 0.3
+
+
+def test_a_link_that_fails_again_during_the_set_up_leaves_a_rotor_its_watchdog(bench):
+    rig = bench(axes=ROTOR).run(1)
+    rig.begin(passes=0, onward=True, pan=(math.tau, 0.0))
+    rig.run(1).reconnect()
+    stop, cut = codec.sync_write(codec.GOAL_VELOCITY, {1: 0}), []
+
+    def cable(data):
+        before, found, _ = (b"" if cut else data).partition(stop)
+        cut.extend(found)
+        return before
+
+    rig.down = cable
+    assert rig.run(1).stands_still() and cut
