@@ -28,7 +28,9 @@ class M100(Module):
         self._dialect = DIALECTS[device.type]
         super().__init__(Line(self._dialect.framing), device)
         (self._region,) = device.model.regions[device.region]
-        self._hopping, self._cdbm = False, 0
+        self._hopping = False
+        self._cdbm: int | None = None
+        """The power that the module was last seen to have, unless it may have been changed since."""
 
     def quiet(self) -> Script[None]:
         """See `Module`."""
@@ -45,12 +47,11 @@ class M100(Module):
 
     def tune(self, port: int, power_dbm: float) -> Script[float]:
         """See `Module`."""
-        if not (yield from self._region_holds()):
-            raise ReaderError("the module restarted")
-        cdbm = round(100 * power_dbm)
+        yield from self._check_no_restart()
+        cdbm, self._cdbm = round(100 * power_dbm), None
         write = self._ask(Command.SET_POWER, cdbm.to_bytes(2))
-        self._cdbm = yield from self._ensure_power(cdbm, self._power, write)
-        return self._cdbm / 100
+        self._cdbm = obtained = yield from self._ensure_power(cdbm, self._power, write)
+        return obtained / 100
 
     def burst(self, port: int) -> Script[Burst]:
         """The module counts nothing, so a single stray byte has to be taken for a lost tag."""
@@ -64,15 +65,20 @@ class M100(Module):
             raise ReaderError("bytes were garbled on the serial line")
         if not poll.answered:
             raise ReaderError("the module said nothing while it polled")
-        if not (yield from self._region_holds()) or (yield from self._power()) != self._cdbm:
-            raise ReaderError("the module restarted")
+        yield from self._check_no_restart()
         return Burst(poll.tally.reads.values(), start, end)
+
+    def _check_no_restart(self) -> Script[None]:
+        """A module that has forgotten its region or its power may have forgotten to hop as well."""
+        if not (yield from self._region_holds()) or self._cdbm not in (None, (yield from self._power())):
+            self._hopping, self._cdbm = False, None
+            raise ReaderError("the module restarted")
 
     def _region_holds(self) -> Script[bool]:
         return (yield from self._get(Command.GET_REGION, 1)) == self._region
 
     def _hops(self) -> Script[bool]:
-        """The module cannot be asked, so this is written once for each connection or new region."""
+        """The module cannot be asked, so this is written once for each connection, restart or new region."""
         yield from ()
         return self._hopping
 

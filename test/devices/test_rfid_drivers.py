@@ -256,6 +256,16 @@ def test_a_restart_at_any_moment_gives_no_false_round(kind):
     assert any("supply" in message for message in rig.messages)
 
 
+@pytest.mark.parametrize("region", ["eu", "china"])  # it boots in the second
+def test_an_m100_hops_again_after_a_restart_in_a_round_or_in_a_rest(region):
+    rig = Rig("m100", keys="duty_cycle: 0.2", region=region)
+    for delay in (0.0, 0.15):
+        rig.run_until_transmitting()
+        rig.run(delay)
+        rig.emulator.restart()
+        assert rig.run(3) and not rig.emulator.stayed_on_one_channel
+
+
 @with_ports_and_thermometer
 def test_a_port_without_an_antenna_rests_while_the_others_read(kind):
     rig = Rig(kind, ports=(1, 2))

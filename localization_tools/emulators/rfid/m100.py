@@ -22,9 +22,12 @@ class M100Emulator(ReaderEmulator):
     def __init__(self, answers: Answers, start: int = 0xBB, end: int = 0x7E) -> None:
         super().__init__(answers, start, highest_power=26.0)
         self._end = end
+        self.stayed_on_one_channel = False
+        """Whether it has ever transmitted without hopping."""
 
     def _boot(self) -> None:
         self._settings = {_REGION: b"\x01", _QUERY: b"\x10\x20", _POWER: (2000).to_bytes(2)}
+        self._hopping = False
         self._passes, self._due = 0, 0.0
         self._waiting: list[TagRead] = []
         self._read: set[str] = set()
@@ -43,6 +46,7 @@ class M100Emulator(ReaderEmulator):
             return b""
         if code == 0x27:
             self._transmit(self._settings[_REGION][0])
+            self.stayed_on_one_channel |= not self._hopping
             self._passes, self._due, self._waiting = int.from_bytes(data[1:]), self._now + TAG_TIME, []
             return b""
         if code in self._settings:
@@ -58,8 +62,8 @@ class M100Emulator(ReaderEmulator):
             case 0xB6, [_, _]:
                 cdbm = min(int.from_bytes(data), round(100 * self.highest_power))
                 self._settings[_POWER] = cdbm.to_bytes(2)
-            case 0xAD, [_]:
-                pass
+            case 0xAD, [switch]:
+                self._hopping = switch == 0xFF
             case _:
                 return False
         self.flash_writes += 1
