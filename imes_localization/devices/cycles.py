@@ -44,7 +44,7 @@ class Cycle:
         if report.time is not None and report.scale in self.times:
             return abs(report.time - self.times[report.scale]) < SAME_EPOCH
         scales = {earlier.scale for earlier in self.reports.values()}
-        if self.after_pause:  # no source says where in an epoch RXM-IMES comes
+        if self.after_pause:  # RXM-IMES was seen after the timed reports, but that is not promised
             scales.discard(Scale.NONE)
         in_order = all(scale.value <= report.scale.value for scale in scales)
         return in_order and not after_pause and (report.kind, report.part) not in self.reports
