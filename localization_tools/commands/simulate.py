@@ -1,6 +1,8 @@
 """`indoor-loc simulate`: the log folder of a simulated run, ready for `indoor-loc replay`."""
 
 import argparse
+import hashlib
+from contextlib import suppress
 from pathlib import Path
 
 from localization_core.errors import InputError
@@ -37,10 +39,13 @@ def run(args: argparse.Namespace) -> int:
     world = World(site, args.seed)
     copy = args.out / "site.yaml"
     in_place = args.site is not None and copy.resolve() == args.site.resolve()
-    _protect_recording(args.out, [TRUTH_FILE, TRUE_TAGS_FILE] + [copy.name] * (not in_place))
+    _protect_recording(args.out)
+    if not in_place:
+        _protect_site(copy, site.text)
 
     with write_atomically(args.out / MARKER) as file:
         file.write(f"version: {_MARKER_VERSION}\nseed: {args.seed}\nduration: {args.duration}\n")
+        file.write("" if in_place else _signature(site.text.encode()))
     if not in_place:
         with write_atomically(copy) as file:
             file.write(site.text)
@@ -51,8 +56,23 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _protect_recording(folder: Path, also_written: list[str]) -> None:
-    present = [*log_files(folder), *(name for name in also_written if (folder / name).exists())]
+def _protect_recording(folder: Path) -> None:
+    present = [*log_files(folder), *(n for n in (TRUTH_FILE, TRUE_TAGS_FILE) if (folder / n).exists())]
     if present and not (folder / MARKER).exists():
         problem = f"holds {', '.join(present)}, which no simulation wrote"
         raise InputError(problem, "choose another folder for --out", file=folder)
+
+
+def _protect_site(copy: Path, text: str) -> None:
+    """Only a copy that the last simulation made, and that nobody has edited since, may become another."""
+    if not copy.exists():
+        return
+    with suppress(OSError):
+        present = copy.read_bytes()
+        if present == text.encode() or _signature(present).encode() in copy.with_name(MARKER).read_bytes():
+            return
+    raise InputError("is a site file that no simulation wrote", "choose another folder for --out", file=copy)
+
+
+def _signature(site: bytes) -> str:
+    return f"site_sha256: '{hashlib.sha256(site).hexdigest()}'\n"

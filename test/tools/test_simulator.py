@@ -154,6 +154,19 @@ def test_a_recording_or_a_site_file_is_never_replaced(tmp_path, capsys, name):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
 
 
+def test_only_an_untouched_copy_of_a_site_file_gives_way_to_another(tmp_path, capsys):
+    own, out = tmp_path / "own.yaml", tmp_path / "log"
+    own.write_text(f"# mine\n{DEMO.text}")
+    simulate = ["simulate", "--out", str(out), "--duration", "1"]
+    assert main(simulate) == main([*simulate, str(own)]) == 0
+    assert (out / "site.yaml").read_text() == own.read_text()
+    for first in ([], [str(out / "site.yaml")]):  # edited since; then also simulated in place
+        (out / "site.yaml").write_text(edited := f"# edited\n{DEMO.text}")
+        assert not first or main([*simulate, *first]) == 0
+        assert main(simulate) == 2 and "no simulation wrote" in capsys.readouterr().err
+        assert (out / "site.yaml").read_text() == edited
+
+
 @pytest.mark.parametrize("option", ["--duration=nan", "--duration=0", "--seed=-1", "--seed=1.5"])
 def test_a_bad_number_is_refused_with_its_limits(tmp_path, capsys, option):
     with pytest.raises(SystemExit, match="2"):
