@@ -1,5 +1,6 @@
 """The site file: its version and the `robot` section. Each radio package reads its own section."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,6 +56,8 @@ def _read_robot(section: Section) -> Robot:
     initial_pose = None
     if "initial_pose" in section:
         x, y, *yaw = section.coordinates("initial_pose", "x, y", "x, y, yaw")
+        if yaw and abs(yaw[0]) > math.tau:
+            raise section.error("initial_pose", f"has a yaw of {yaw[0]:g}", "give it in radians")
         initial_pose = InitialPose(0.0, x, y, yaw[0] if yaw else None)
     return Robot(
         motion=section.choice("motion", MOTIONS, "odometry"),

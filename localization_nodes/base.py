@@ -4,6 +4,7 @@ import importlib
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from difflib import get_close_matches
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -22,6 +23,9 @@ BEST_EFFORT = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT
 """Subscribing like this suits every publisher."""
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+_MISSPELT = 0.85
+"""How alike two names are if one letter in seven differs."""
 
 
 def message_class(topic: Topic) -> Any:
@@ -62,6 +66,13 @@ class BaseNode(Node):
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """Call back on the wall's time, so also while a simulated clock is missing, paused or looping."""
         self.create_timer(period, callback, clock=self._steady_clock)
+
+    def warn_of_misspelt_parameters(self) -> None:
+        """Other unknown names are passed over: one file often serves several nodes, or AMCL."""
+        known = list(self.get_parameters_by_prefix(""))
+        for name in self._parameter_overrides.keys() - {*known, "initial_pose.z"}:
+            for meant in get_close_matches(name, known, n=1, cutoff=_MISSPELT):
+                self.get_logger().warning(f"the parameter {name} is unknown and ignored; is it {meant}?")
 
     def close(self) -> None:
         """Release the resources, then leave the graph."""

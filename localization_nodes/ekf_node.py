@@ -37,7 +37,7 @@ class EkfNode:
         has_odometry = site.robot.motion == "odometry"
         self._node = node
         self._frames = parameters.frames(node)
-        self._odometry_frame = ""
+        self._odometry_frames = "", ""
         self._last_tick = 0
         self._output = PoseOutput(node, self._frames, has_odometry=has_odometry)
         self._display = Display(node, self._frames.map, self._output.period)
@@ -75,7 +75,7 @@ class EkfNode:
         self._keeper.keep(self._localizer.calibration)
 
     def _on_odometry(self, odometry: Odometry, message: Any) -> None:
-        self._odometry_frame = message.header.frame_id
+        self._odometry_frames = message.header.frame_id, message.child_frame_id
         turn_rate = message.twist.twist.angular.z
         self._advance(odometry, message.header.stamp, turn_rate if abs(turn_rate) < MAX_TURN_RATE else 0.0)
 
@@ -120,10 +120,13 @@ class EkfNode:
         yield from self._localizer.findings()
         for part in (self._node, self._inputs, self._antennas, self._keeper):
             yield from part.findings()
-        frame = self._odometry_frame.lstrip("/")
+        frame, child = (name.lstrip("/") for name in self._odometry_frames)
         if frame not in ("", self._frames.odom):
             problem = f"the odometry is in the frame '{frame}', but odom_frame_id is '{self._frames.odom}'"
             yield Finding(Level.WARN, "frames", f"{problem}; set it to '{frame}'")
+        elif child not in ("", self._frames.base):
+            problem = f"the odometry follows the frame '{child}', but base_frame_id is '{self._frames.base}'"
+            yield Finding(Level.WARN, "frames", f"{problem}; set it to '{child}'")
 
 
 def _initial_pose(node: BaseNode) -> InitialPose | None:

@@ -37,6 +37,7 @@ def run_node(name: str, setup: Callable[[N], object], kind: type[BaseNode] = Bas
     try:
         with stop_request(final=True) as stopped, running(name, sys.argv, kind) as node:
             setup(cast(N, node))
+            node.warn_of_misspelt_parameters()
             spin_until(node, stopped)
     except InputError as error:
         get_logger(name).fatal(str(error))

@@ -7,7 +7,6 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from localization_core.errors import InputError, LocalizationError
 from localization_tools.commands import Commands, add_commands
 
 COMMANDS: Commands = {
@@ -32,9 +31,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     try:
         return _run(argv)
-    except LocalizationError as error:
-        print(f"indoor-loc: {error}", file=sys.stderr)
-        return BAD_INPUT if isinstance(error, InputError) else FAILURE
     except KeyboardInterrupt:
         return BY_SIGNAL + signal.SIGINT
     except BrokenPipeError:
@@ -43,9 +39,15 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str] | None) -> int:
+    # This loads NumPy, which takes long enough for a Ctrl-C to fall into it.
+    from localization_core.errors import InputError, LocalizationError
+
     try:
         args = _parser().parse_args(argv)
         return int(args.run_command(args))
+    except LocalizationError as error:
+        print(f"indoor-loc: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILURE
     finally:
         sys.stdout.flush()  # here, so that a closed pipe is noticed while it can still be caught
 

@@ -1,7 +1,7 @@
 """Putting the state of the filter, and what happened to its input, into words."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 from localization_core.findings import Finding, Level
 from localization_core.observation import Source
@@ -75,13 +75,10 @@ class Health:
         for subject, remark in (*self._inputs(now), *self._sources(tracker, now), *_learnt(tracker)):
             remarks.setdefault(subject, []).append(remark)
         others = [Finding(Level.WARN, subject, "; ".join(said)) for subject, said in remarks.items()]
-        return [Finding(*self._pose(tracker, now)), *others]
+        level, message = _placed(tracker) or self._tracking(tracker, now, remarks)
+        return [Finding(level, "pose", message), *others]
 
-    def _pose(self, tracker: Tracker, now: float) -> tuple[Level, str, str]:
-        level, message = _placed(tracker) or self._tracking(tracker, now)
-        return level, "pose", message
-
-    def _tracking(self, tracker: Tracker, now: float) -> tuple[Level, str]:
+    def _tracking(self, tracker: Tracker, now: float, warned_of: Container[str]) -> tuple[Level, str]:
         if tracker.recovered and now - tracker.recovered[0] < RECENT:
             return (
                 Level.WARN,
@@ -90,6 +87,12 @@ class Health:
         sightings = tracker.watch.sightings
         if now - max(sightings[-1].observation.t if sightings else -math.inf, tracker.met) > QUIET:
             return Level.WARN, "dead reckoning: no radio measurement is arriving, so the ellipse grows"
+        suspects = [str(source) in warned_of for source in tracker.watch.heard()]
+        if sum(suspects) >= max(2, len(suspects) / 2):
+            return Level.WARN, (
+                "doubtful: half of the landmarks in view disagree with the rest, and the pose may follow "
+                "the wrong half; look for swapped ids in the site file"
+            )
         if not hypotheses.agree(tracker.bank, slice(2, 3), 0.0):
             return Level.WARN, (
                 "the height could be above or below the landmarks, which lie in one plane; "
@@ -139,7 +142,9 @@ def _placed(tracker: Tracker) -> tuple[Level, str] | None:
     if tracker.sample is None:
         return Level.WARN, "no pose yet: waiting for the first odometry, IMU sample or clock time"
     if not tracker.bank:
-        return Level.WARN, f"no pose yet: {tracker.watch.reason}"
+        gathering = tracker.watch.sightings and math.isinf(tracker.watch.last_attempt)
+        reason = "gathering measurements for a first fix" if gathering else tracker.watch.reason
+        return Level.WARN, f"no pose yet: {reason}"
     if tracker.watch.doubt:
         return Level.ERROR, f"lost: most measurements contradict the pose, and {tracker.watch.reason}"
     if not tracker.located or not hypotheses.agree(tracker.bank, slice(0, 2), hypotheses.ONE_PLACE):

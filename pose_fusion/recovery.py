@@ -59,7 +59,7 @@ class Watch(NamedTuple):
     """The last belief from before any suspicion: its calibration is unspoilt."""
     doubt: float = 0.0
     """Metres by which a lost track seems to be off; 0 if it is not lost."""
-    reason: str = "no measurement of a listed landmark has arrived"
+    reason: str = "no usable measurement of a listed landmark has arrived"
     """Why the last attempt gave no fix."""
 
     def after(self, sighting: Sighting, fit: Fit | None, belief: Belief | None) -> "Watch":

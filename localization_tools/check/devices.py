@@ -14,7 +14,7 @@ from localization_core.driver import Driver
 from localization_core.errors import InputError
 from localization_core.findings import Finding, Level
 from localization_core.section import Section
-from localization_core.site import Site
+from localization_core.site import Robot, Site
 from localization_tools.check.hearing import AnchorRoll, TagCount, TransmitterRoll
 from localization_tools.check.lines import Line, Skipped, refusal
 from localization_tools.check.mounts import DynamixelInquiry, MaestroInquiry
@@ -52,13 +52,15 @@ class Device(NamedTuple):
     """Its commands have no checksum, so it may move on bytes that were meant for another device."""
 
 
-def _uwb(section: Section) -> Iterator[Device | Line]:
+def _uwb(section: Section, robot: Robot) -> Iterator[Device | Line]:
     if "device" not in section:
         yield Skipped(UWB_SUBJECT, _NO_DEVICE)
         return
     settings = uwb_settings.read_settings(section)
     device = read_device(section.section("device"), settings)
-    yield Device(UWB_SUBJECT, device.port, device.baud, device.make_driver, AnchorRoll(settings.anchors))
+    flies = robot.motion == "constant_velocity" and robot.height is None
+    roll = AnchorRoll(settings, None if flies else (robot.height or 0.0) + settings.antenna[2])
+    yield Device(UWB_SUBJECT, device.port, device.baud, device.make_driver, roll)
 
 
 def _mounts(section: Section) -> Iterator[Device | Line]:
@@ -101,11 +103,13 @@ def _imes(section: Section) -> Iterator[Device | Line]:
             yield Device(subject, device.port, device.baud, driver, TransmitterRoll(settings, name))
 
 
-_SECTIONS = {"uwb": _uwb, "mounts": _mounts, "rfid": _rfid, "imes": _imes}
-
-
 def devices_of(site: Site) -> list[Device | Line]:
     """A line stands for each one that has no port to examine."""
-    return [
-        one for name, read in _SECTIONS.items() if name in site.root for one in read(site.root.section(name))
-    ]
+    readers: dict[str, Callable[[Section], Iterator[Device | Line]]] = {
+        "uwb": partial(_uwb, robot=site.robot),
+        "mounts": _mounts,
+        "rfid": _rfid,
+        "imes": _imes,
+    }
+    root = site.root
+    return [one for name, read in readers.items() if name in root for one in read(root.section(name))]

@@ -71,7 +71,7 @@ def _carried(site: Site) -> Iterator[Finding]:
     for entry, key in carried_parts(site.root):
         if (arm := math.hypot(*entry.point(key, (0.0, 0.0, 0.0)))) > _LONGEST_ARM:
             error = entry.error(
-                key, f"is {arm:.0f} m from the base, so probably in millimetres", "give metres"
+                key, f"is {arm:.0f} m from the base, so probably in millimetres or centimetres", "give metres"
             )
             yield Finding(Level.ERROR, "antennas", str(error))
     yield from (Finding(Level.ERROR, "mounts", str(error)) for error in unknown_mounts(site.root))
@@ -90,7 +90,9 @@ def _units(site: Site, subject: str, places: Mapping[str, Point], level: Level) 
             (low, below), (high, above) = values[int(gaps.argmax()) :][:2]
             problem = f"{axis} leaps from {low:.10g} ({below}) to {high:.10g} ({above})"
             findings.append(
-                Finding(level, subject, f"{problem}, so it is probably in millimetres. Give metres")
+                Finding(
+                    level, subject, f"{problem}, so it is probably in millimetres or centimetres. Give metres"
+                )
             )
     return findings
 

@@ -1,5 +1,6 @@
 """What the radios hear, beside what the site file lists."""
 
+from collections import deque
 from collections.abc import Collection
 
 from imes_localization.devices.merging import Measured
@@ -9,7 +10,14 @@ from imes_localization.settings import IMES_PRNS, ImesSettings
 from localization_core.findings import Finding, Level
 from localization_tools.check.lines import counted, listing
 from rfid_localization.measurements import Inventory
+from uwb_tdoa.fix import MAX_AGE, Fixer
 from uwb_tdoa.measurements import RangeRound, UwbRound
+from uwb_tdoa.settings import UwbSettings
+
+FITTED_ROUNDS = 400
+"""A second of the fastest radio."""
+ENOUGH_TO_FIT = 4
+"""Anchors that give a position on the floor and a check on it, by differences too."""
 
 
 class Roll:
@@ -37,11 +45,29 @@ class Roll:
 class AnchorRoll(Roll):
     """The drivers spell a listed anchor's id as the site file does."""
 
-    def __init__(self, anchors: Collection[str]) -> None:
-        super().__init__("uwb anchors heard", anchors, "uwb: anchors:")
+    def __init__(self, settings: UwbSettings, height: float | None) -> None:
+        """`height` is the antenna's in the map, if that is known."""
+        super().__init__("uwb anchors heard", settings.anchors, "uwb: anchors:")
+        self._settings, self._height = settings, height
+        self._rounds: deque[UwbRound] = deque(maxlen=FITTED_ROUNDS)
+
+    def findings(self) -> list[Finding]:
+        """The roll call and, if there are anchors to spare, whether one position explains them all."""
+        findings, fixer = super().findings(), Fixer(self._settings, height=self._height)
+        rounds = self._rounds.copy()
+        if len(self._heard & self._listed) < ENOUGH_TO_FIT + (self._height is None):
+            return findings
+        if rounds[-1].t - rounds[0].t > MAX_AGE and not any(
+            f and not f.left_out for f in map(fixer.add, rounds)
+        ):
+            remedy = "Look for swapped ids and mistyped positions, or repeat this with clear lines of sight"
+            problem = f"their measurements do not fit the listed positions. {remedy}"
+            findings.append(Finding(Level.WARN, "uwb anchors", problem))
+        return findings
 
     def add(self, measured: UwbRound) -> None:
         """Note who took part in a round."""
+        self._rounds.append(measured)
         if isinstance(measured, RangeRound):
             self._heard |= {one.anchor for one in measured.ranges}
         else:

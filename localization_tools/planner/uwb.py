@@ -56,6 +56,7 @@ class UwbLayer:
             remarks.append(
                 f"Warning: the anchors lie in one {shape}, so each position has a mirror image that fits as "
                 f"well. Place an anchor away from that {shape}."
+                + (f" Or is sigma, {self.sigma:g}, not in metres?" if self.sigma >= 1 else "")
             )
         return remarks
 

@@ -61,5 +61,7 @@ def _in_the_filters_words(site: Site, outcome: Outcome) -> tuple[str, str]:
     problem = "; ".join(reasons[:_MAX_REASONS]).removeprefix("pose: no pose yet: ")
     if "stamp" in problem:
         return problem, "put all of the recording on one clock, in seconds"
+    if "must be in metres" in problem:
+        return problem, "convert the recording's lengths to metres"
     problem = problem or "it ends before a position is found"
     return problem, f"check that the landmarks' ids and positions in {site.path} are those of this recording"

@@ -91,3 +91,8 @@ def test_any_slip_of_the_hand_gives_a_site_or_an_input_error(start, length, type
     except InputError as error:
         refusal = error
     assert refusal is None or (refusal.file and refusal.remedy)
+
+
+def test_an_initial_yaw_in_degrees_is_refused():
+    with pytest.raises(InputError, match="radians"):
+        parse_site("version: 1\nrobot: {initial_pose: [1, 1, 90]}")

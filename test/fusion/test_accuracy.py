@@ -153,3 +153,12 @@ def test_a_large_stored_offset_is_taken_as_it_is(sigma):
     assert learnt(localizer)["range offset", "C"] == pytest.approx(1.0, abs=0.2)
     assert drive.errors(estimates, 3).max() < 0.25
     assert "uwb anchor C" in said(localizer)
+
+
+@pytest.mark.parametrize("swap", [{}, {"A": ROOM["D"], "D": ROOM["A"]}])
+def test_two_swapped_anchors_of_four_put_the_pose_in_doubt(swap):
+    localizer, drive, doubted = Localizer(site_with(ROOM | swap)), Drive(20), 0
+    for second in range(20):
+        feed(localizer, [m for m in drive.measurements if second <= m.t < second + 1])
+        doubted += "swapped ids" in said(localizer)["pose"]
+    assert doubted >= 5 if swap else not doubted

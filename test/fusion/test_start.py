@@ -39,7 +39,7 @@ def test_a_robot_at_rest_has_a_position_and_admits_that_it_has_no_heading():
 def test_nothing_is_published_without_radio():
     localizer, estimates = Drive(5, ranging=lambda *_: None).run()
     assert estimates == []
-    assert "no measurement" in said(localizer)["pose"]
+    assert "no usable measurement" in said(localizer)["pose"]
 
 
 @pytest.mark.parametrize(

@@ -210,3 +210,11 @@ def test_a_state_file_that_cannot_be_used_is_reported_and_kept_until_it_is_moved
     assert file.read_text() == text
     file.unlink()
     graph.wait_for_status("ekf_node: state file", Level.OK, "saved to")
+
+
+def test_a_misspelt_parameter_and_another_base_frame_are_named(graph, ros, tmp_path):
+    ros.ParkedRobot(graph).odometry.child_frame_id = "base_link"
+    given = {"transform_tolerence": 0.2, "max_particles": 2000, "base_frame_id": "base_footprint"}
+    process = graph.start("ekf_node", site=write_site(tmp_path), **given)
+    graph.wait_for_status("ekf_node: frames", Level.WARN, "set it to 'base_link'")
+    assert "is it transform_tolerance?" in graph.log(process) and "max_particles" not in graph.log(process)

@@ -30,6 +30,7 @@ from localization_tools.emulators.rfid import EMULATORS as READERS
 from localization_tools.emulators.ublox import UbloxEmulator
 from localization_tools.simulator import demo_site_text
 from rfid_localization.measurements import TagRead
+from uwb_tdoa import Range, RangeRound
 from uwb_tdoa.settings import read_settings
 
 ROOT = Path(__file__).parents[2]
@@ -279,3 +280,13 @@ def test_troubleshooting_quotes_only_messages_that_the_product_has():
     cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/troubleshooting.md").read_text(), re.MULTILINE)
     quotes = [quote for cell in cells for quote in re.findall(r"`(.*?)`", cell)]
     assert quotes and [quote for quote in quotes if quote not in texts] == []
+
+
+@pytest.mark.parametrize(("order", "fits"), [((0, 1, 2, 3), True), ((1, 0, 2, 3), False)])
+def test_swapped_anchors_show_in_the_ranges_of_a_parked_robot(order, fits):
+    site = site_of(uwb([HALL[k] for k in order], "device: {type: dwm1001, port: p},"))
+    (device,), rng = devices_of(site), np.random.default_rng(0)
+    for k in range(30):
+        ranges = (math.dist((3, 2, 0), place) + rng.normal(0, 0.1) for place in HALL)
+        device.listener.add(RangeRound(k / 10, tuple(map(Range, "1234", ranges))))
+    assert any("do not fit" in one.message for one in device.listener.findings()) != fits
