@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -88,9 +89,9 @@ class Window:
         self._white = [o.noise.diagonal() * noise_factors.get(o.kind, 1.0) for o in self._observations]
         rows = [row for observation in self._observations for row in observation.sources]
         self.heard = Counter(source for row in rows for source in row)
-        self.is_blunt = any(map(is_blunt, self._observations))
-        links = {(o.kind, source) for o in self._observations for row in o.sources for source in row}
-        self._repeats = max(1.0, len(rows) / (2 * len(links)))
+        self._repeats = _repeats(rows)
+        self._blunt = [is_blunt(o) for o in self._observations for _ in o.sources]
+        self._blunt_rows = list(compress(rows, self._blunt))
 
     def solve(self, landmarks: Mapping[Source, Point]) -> list[Candidate] | str:
         """Every pose that explains the window, best first, or the reason why there is none."""
@@ -137,6 +138,13 @@ class Window:
         share = float(np.mean(np.abs(whitened) < INLIER))
         miss = np.abs(residual[0]) / np.maximum(np.linalg.norm(jacobian[0, :, :YAW], axis=1), 1e-3)
         return Candidate(pose, np.zeros((POSE, POSE)), cost, share), float(np.median(miss))
+
+    def blunt_cost(self, pose: Array) -> float:
+        """The cost of a pose by the blunt rows alone; 0 if there are none."""
+        if not self._blunt_rows:
+            return 0.0
+        whitened = self._linearize(pose[None])[0][0] / self._sigma(pose)
+        return float(robust_cost(whitened[self._blunt], WIDTH)) / _repeats(self._blunt_rows)
 
     def _objection(self, candidates: list[Candidate], reach: float, rows: int) -> str | None:
         best = candidates[0]
@@ -242,6 +250,11 @@ class Window:
 def is_blunt(observation: Observation) -> bool:
     """See `Observation`."""
     return getattr(observation, "blunt", False)
+
+
+def _repeats(rows: Sequence[tuple[Source, ...]]) -> float:
+    """By how much the rows overstate their worth. A source's errors recur, so it counts for two at most."""
+    return max(1.0, len(rows) / (2 * len({source for row in rows for source in row})))
 
 
 def _indoors(heights: Array, landmarks: Mapping[Source, Point]) -> NDArray[np.bool_]:

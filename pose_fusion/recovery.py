@@ -118,16 +118,18 @@ def challenge(
 ) -> tuple[list[Candidate], float, str]:
     """Candidates that should replace a suspected track; else none, how far off it seems, and why."""
     defence, miss = window.judge(track.mean[:POSE])
-    by_cost = window.is_blunt and defence.cost > CONVINCING_COST + USUAL_COST
-    if defence.inlier_share > 1 - CONVINCING_MARGIN and not by_cost:
+    blunt_cost = window.blunt_cost(defence.pose)
+    if defence.inlier_share > 1 - CONVINCING_MARGIN and blunt_cost < CONVINCING_COST + USUAL_COST:
         return [], 0.0, ""
     doubt = miss if defence.inlier_share <= LOST_SHARE else 0.0
     found = window.solve(landmarks)
     if isinstance(found, str):
         return [], doubt, found
     best = found[0]
-    needed = max(CONVINCING_SHARE, 0.0 if by_cost else defence.inlier_share + CONVINCING_MARGIN)
-    if best.inlier_share < needed or best.cost > defence.cost - CONVINCING_COST:
+    fits_more = best.inlier_share >= defence.inlier_share + CONVINCING_MARGIN
+    beats = fits_more and best.cost <= defence.cost - CONVINCING_COST
+    beats = beats or window.blunt_cost(best.pose) <= blunt_cost - CONVINCING_COST
+    if best.inlier_share < CONVINCING_SHARE or not beats:
         return [], doubt, "no other position fits them clearly better"
     if track.covariance[YAW, YAW] > 0:  # a robot that slid or was pushed still points the same way
         yaw = float(track.mean[YAW])

@@ -191,3 +191,11 @@ def test_one_transmitter_and_an_arm_leave_a_whole_circle_and_claim_no_point_of_i
     localizer = Localizer(rig.site)
     estimates = feed(localizer, rig.drive(route, 12.0, seed=1)[0])
     assert judged(estimates, route)[1].all() if estimates else "no pose yet" in said(localizer)["pose"]
+
+
+def test_one_wrong_direction_from_an_arm_does_not_restart_a_sound_track():
+    route, _, _ = scenes.arm_route()
+    rig = Rig(scenes.arm_site(scenes.TWO_TRANSMITTERS), scenes.PHASE)
+    localizer = Localizer(rig.site)
+    feed(localizer, rig.drive(route, 126.0, 1)[0])  # this seed has one, in a turn at 124 s
+    assert said(localizer)["pose"] == "tracking"
