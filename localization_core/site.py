@@ -24,6 +24,11 @@ class Robot:
     height: float | None
     max_speed: float | None
 
+    @property
+    def flies(self) -> bool:
+        """Whether its height is to be estimated."""
+        return self.motion == "constant_velocity" and self.height is None
+
 
 @dataclass(frozen=True)
 class Site:

@@ -15,9 +15,7 @@ from localization_core.site import Site
 from localization_nodes import parameters, topics
 from localization_nodes.base import BaseNode
 from localization_nodes.messages import set_pose, stamp_at
-
-_AXES = (0, 1, 2, 5)
-"""Of x, y, z and yaw in a ROS covariance."""
+from localization_nodes.pose_output import COVARIANCE_CELLS
 
 
 class ImesFixes:
@@ -46,7 +44,6 @@ class ImesFixes:
             message = PoseWithCovarianceStamped()
             message.header.stamp, message.header.frame_id = stamp_at(epoch.t), self._frame
             set_pose(message.pose.pose, *fix.pose.tolist())
-            covariance = message.pose.covariance.reshape(6, 6)
-            np.fill_diagonal(covariance, UNKNOWN_VARIANCE)
-            covariance[np.ix_(_AXES, _AXES)] = fix.covariance
+            np.fill_diagonal(message.pose.covariance.reshape(6, 6), UNKNOWN_VARIANCE)
+            message.pose.covariance[COVARIANCE_CELLS] = fix.covariance
             self._poses.publish(message)

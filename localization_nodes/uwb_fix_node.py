@@ -54,7 +54,7 @@ class UwbFixNode:
 
 def _antenna_height(robot: Robot, settings: UwbSettings) -> float:
     """NaN unless the robot keeps to a plane."""
-    if robot.height is None and robot.motion == "constant_velocity":
+    if robot.flies:
         return math.nan
     return (robot.height or 0.0) + settings.antenna[2]
 

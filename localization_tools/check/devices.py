@@ -58,8 +58,7 @@ def _uwb(section: Section, robot: Robot) -> Iterator[Device | Line]:
         return
     settings = uwb_settings.read_settings(section)
     device = read_device(section.section("device"), settings)
-    flies = robot.motion == "constant_velocity" and robot.height is None
-    roll = AnchorRoll(settings, None if flies else (robot.height or 0.0) + settings.antenna[2])
+    roll = AnchorRoll(settings, None if robot.flies else (robot.height or 0.0) + settings.antenna[2])
     yield Device(UWB_SUBJECT, device.port, device.baud, device.make_driver, roll)
 
 

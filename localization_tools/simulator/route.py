@@ -35,8 +35,9 @@ class _Laps(ABC):
     """A closed curve, driven with pauses and never sideways. It is flown if the robot is free in height."""
 
     def __init__(self, landmarks: Array, robot: Robot) -> None:
-        flies = robot.motion == "constant_velocity" and robot.height is None
-        self._height, self._climb = _flight_band(landmarks[:, 2]) if flies else (robot.height or 0.0, 0.0)
+        self._height, self._climb = (
+            _flight_band(landmarks[:, 2]) if robot.flies else (robot.height or 0.0, 0.0)
+        )
         speed = min(SPEED, robot.max_speed or SPEED)
 
         self._phases = np.linspace(0.0, math.tau, _LAP_SAMPLES + 1)
